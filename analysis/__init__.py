@@ -1,0 +1,1 @@
+"""Neo data in; numbers, figures and reports out."""

@@ -1,0 +1,1 @@
+"""Spiking winner-take-all circuits that infer and learn."""

@@ -1,0 +1,1 @@
+"""Networks as plain, frozen data, with no simulator behind them."""

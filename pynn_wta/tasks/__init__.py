@@ -1,0 +1,1 @@
+"""Whole jobs on a user's own model or data: inference, clustering and tracking."""

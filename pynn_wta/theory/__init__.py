@@ -1,0 +1,1 @@
+"""The exact mathematics in NumPy: the oracle that spikes are checked against."""
