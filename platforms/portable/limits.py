@@ -1,0 +1,43 @@
+"""What a platform does to a network: the limits that lowering, calibration and emulation work within."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The limits of one platform, in biological ms. Its resources (cores, circuits) are checked elsewhere."""
+
+    name: str
+    timestep: float
+    min_delay: float
+    max_delay: float = math.inf
+    """Equal to `min_delay` where delays cannot be set."""
+    max_tau_syn: float = math.inf
+    weight_bits: int | None = None
+    """Bits of a weight, apart from its sign; None for floating point."""
+    summed_weights: bool = False
+    """Whether the bits must hold all that reaches a receptor in one step, and not just one weight."""
+    mismatch: float = 0.0
+    """Assumed relative spread between cells of each time constant and of each receptor's strength."""
+    threshold_mismatch: float = 0.0
+    """Assumed spread between cells of the threshold, as a share of its distance from the reset."""
+    spike_loss: float = 0.0
+    """Assumed share of the spikes that are lost on their way into and out of the chip."""
+
+
+SOFTWARE = Limits("software", timestep=0.1, min_delay=0.1)
+SPINNAKER = Limits("spinnaker", timestep=0.1, min_delay=0.1, weight_bits=16, summed_weights=True)
+BRAINSCALES = Limits(
+    "brainscales",
+    timestep=0.1,  # The chip runs in continuous time: this is the step of its emulation.
+    min_delay=1.0,
+    max_delay=1.0,
+    max_tau_syn=30.0,
+    weight_bits=6,
+    mismatch=0.05,
+    threshold_mismatch=0.02,
+    spike_loss=0.02,
+)
