@@ -2,6 +2,44 @@
 
 from pathlib import Path as _Path
 
+from pynn_wta.description.codes import BinaryCode, OneHotCode, RateCode, SpikeCode
+from pynn_wta.description.connections import Connection
+from pynn_wta.description.firing import Accumulate, Softmax
+from pynn_wta.description.kernels import DoubleExponential, Rectangular
+from pynn_wta.description.network import Network
+from pynn_wta.description.patterns import AllToAll, Patches
+from pynn_wta.description.populations import WTA, Input, Prior
+from pynn_wta.description.rules import SEM, Homeostasis, SEMBias, TraceSEM, Uniform
+from pynn_wta.errors import FileError, PlatformError, ValidationError, WTAError, WTAWarning
+
+__all__ = [
+    "SEM",
+    "WTA",
+    "Accumulate",
+    "AllToAll",
+    "BinaryCode",
+    "Connection",
+    "DoubleExponential",
+    "FileError",
+    "Homeostasis",
+    "Input",
+    "Network",
+    "OneHotCode",
+    "Patches",
+    "PlatformError",
+    "Prior",
+    "RateCode",
+    "Rectangular",
+    "SEMBias",
+    "Softmax",
+    "SpikeCode",
+    "TraceSEM",
+    "Uniform",
+    "ValidationError",
+    "WTAError",
+    "WTAWarning",
+]
+
 # Python started in a clone imports this folder, whatever is installed. The subpackages that setup.py
 # maps into the namespace then lie beside it.
 _clone = _Path(__file__).parent.parent

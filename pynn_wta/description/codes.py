@@ -1,0 +1,190 @@
+"""How stimuli become the rates or spikes of input neurons."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from pynn_wta.arrays import Array, Floats
+from pynn_wta.description.checks import Number, OneOrSeveral, Rate, Shape, Whole, checked, magnitude
+from pynn_wta.description.spec import Spec
+
+
+class Code(Spec):
+    """The layout of an input population: `depth` neurons at each site of a `grid`, in C order."""
+
+    family: ClassVar[bool] = True
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """The sites that patches are cut from."""
+        shape: tuple[int, ...] = self.fields()["shape"]
+        return shape
+
+    @property
+    def depth(self) -> int:
+        """Neurons at each site."""
+        return 1
+
+    def rates(self, stimuli: Any) -> Floats:
+        """Return the rates in Hz, of shape (presentations, neurons)."""
+        raise self.invalid("this code takes spike times and has no rates.")
+
+    def _rows(self, stimuli: Any, shape: tuple[int, ...]) -> Array:
+        """Return a flat row per presentation. A stimulus may come in its shape or flattened."""
+        try:
+            array = np.asarray(stimuli)
+        except ValueError:
+            raise self.invalid("the stimuli differ in shape.") from None
+        if array.dtype.kind not in "biuf":
+            raise self.invalid(f"the stimuli must be numbers, but are of type {array.dtype}.")
+        size = math.prod(shape)
+        if not array.ndim or (array.shape[1:] not in (shape, (size,)) and (array.ndim, size) != (1, 1)):
+            wanted = ", ".join(map(str, shape))
+            raise self.invalid(
+                f"the stimuli must have the shape (presentations, {wanted}), not {array.shape}."
+            )
+        return array.reshape(len(array), size)
+
+
+class BinaryCode(Code):
+    """Two neurons per pixel: neuron ``2 * pixel`` fires while it is off, and the next while it is on.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of one image.
+    rate : float
+        The rate of an active neuron, in Hz.
+    threshold : float
+        A pixel above this value is on.
+    """
+
+    shape: Shape
+    rate: Rate = 20.0
+    threshold: Number = 0.0
+
+    @property
+    def depth(self) -> int:
+        return 2
+
+    def rates(self, stimuli: Any) -> Floats:
+        pixels = self._rows(stimuli, self.shape)
+        if pixels.dtype.kind == "f" and np.isnan(pixels).any():
+            raise self.invalid("a pixel is NaN. For unobserved values, use OneHotCode.")
+        rates = np.empty((*pixels.shape, 2), np.float32)
+        np.multiply(pixels > self.threshold, np.float32(self.rate), out=rates[..., 1])
+        np.subtract(np.float32(self.rate), rates[..., 1], out=rates[..., 0])
+        return rates.reshape(len(pixels), 2 * pixels.shape[1])
+
+
+class OneHotCode(Code):
+    """A neuron per value of each variable. A stimulus gives each variable's value, or -1 if unobserved.
+
+    Parameters
+    ----------
+    values : int or tuple of int
+        The number of values of every variable, or of each in turn.
+    rate : float
+        The rate of an active neuron, in Hz.
+    shape : int or tuple of int
+        The arrangement of the variables, where `values` is a single number.
+    """
+
+    values: Annotated[int | tuple[int, ...], OneOrSeveral(Whole())]
+    rate: Rate = 20.0
+    shape: Shape = (1,)
+
+    def validate(self) -> None:
+        if isinstance(self.values, tuple) and self.shape not in ((1,), (len(self.values),)):
+            raise self.invalid("give either a shape or the number of values of each variable, not both.")
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return (1,) if isinstance(self.values, tuple) else self.shape
+
+    @property
+    def depth(self) -> int:
+        return sum(self.values) if isinstance(self.values, tuple) else self.values
+
+    def rates(self, stimuli: Any) -> Floats:
+        shape = (len(self.values),) if isinstance(self.values, tuple) else self.shape
+        values = self._rows(stimuli, shape)
+        counts = np.broadcast_to(self.values, values.shape[1])
+        wrong = ~((values >= -1) & (values < counts) & (values == np.floor(values)))
+        if wrong.any():
+            row, variable = np.argwhere(wrong)[0]
+            raise self.invalid(
+                f"variable {variable} has the value {values[row, variable]:g}, "
+                f"but must be a whole number from 0 to {counts[variable] - 1}, or -1 for unobserved."
+            )
+        rows, variables = np.nonzero(values >= 0)
+        first_neuron = np.cumsum(counts) - counts
+        rates = np.zeros((len(values), counts.sum()), np.float32)
+        rates[rows, first_neuron[variables] + values[rows, variables].astype(int)] = self.rate
+        return rates
+
+
+class RateCode(Code):
+    """One neuron per site. A stimulus gives each neuron's rate, in Hz.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The arrangement of the neurons.
+    """
+
+    shape: Shape
+
+    def rates(self, stimuli: Any) -> Floats:
+        in_hz = checked("The stimuli of a RateCode", stimuli, lambda rates: magnitude(rates, "Hz"))
+        rates = self._rows(in_hz, self.shape)
+        if not (np.isfinite(rates) & (rates >= 0)).all():
+            raise self.invalid("rates must be finite and not negative.")
+        return np.minimum(rates, np.float64(1e30)).astype(np.float32)
+
+
+class SpikeCode(Code):
+    """One neuron per site, which fires at given times.
+
+    The stimulus is a pair of arrays ``(times, neurons)``, or a list with the spike times of each neuron
+    (Neo spike trains will do). Times are in ms from the start of the call that presents them.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The arrangement of the neurons, which are numbered in C order.
+    """
+
+    shape: Shape
+
+    def spikes(self, stimulus: Any) -> tuple[Floats, Array]:
+        """Return the spike times in ms, in order, and the neuron of each."""
+        size = math.prod(self.shape)
+        try:
+            if isinstance(stimulus, tuple):
+                times, neurons = (
+                    np.asarray(magnitude(stimulus[0], "ms"), float),
+                    np.asarray(stimulus[1], float),
+                )
+                fits = len(stimulus) == 2
+            else:
+                trains = [np.asarray(magnitude(train, "ms"), float) for train in stimulus]
+                times = np.concatenate(trains)
+                neurons = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+                fits = len(trains) == size
+        except (TypeError, ValueError, IndexError):
+            fits = False
+        if not fits or times.ndim != 1 or times.shape != neurons.shape:
+            raise self.invalid(
+                "the stimulus must be a tuple (times, neurons) of two arrays of one length, "
+                f"or a list of {size} arrays of times."
+            )
+        if not (np.isfinite(times) & (times >= 0)).all():
+            raise self.invalid("spike times must be finite and not negative.")
+        if not ((neurons >= 0) & (neurons < size) & (neurons == np.floor(neurons))).all():
+            raise self.invalid(f"neurons must be whole numbers from 0 to {size - 1}.")
+        order = np.argsort(times, kind="stable")
+        return times[order], neurons[order].astype(np.int64)

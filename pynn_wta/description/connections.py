@@ -1,0 +1,92 @@
+"""Connections between populations."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, field
+from typing import Annotated
+
+from pynn_wta.description.checks import Name, Numbers, OneOrSeveral, Real, Span, State, broadcasts
+from pynn_wta.description.firing import Accumulate
+from pynn_wta.description.kernels import DoubleExponential, Kernel
+from pynn_wta.description.patterns import AllToAll, Pattern
+from pynn_wta.description.populations import WTA, Population, Source
+from pynn_wta.description.rules import Rule, Uniform
+from pynn_wta.description.spec import Spec
+
+
+class Connection(Spec):
+    """Synapses from the neurons of `source` to the circuits of `target`.
+
+    Parameters
+    ----------
+    source, target : str
+        Names of populations. Any direction is allowed, feedback and loops included.
+    pattern : AllToAll or Patches
+    kernel : Kernel, optional
+        The postsynaptic potential: ``DoubleExponential()`` by default. Circuits that `Accumulate` add up the
+        spikes themselves and take none.
+    weights : float, array or Uniform, optional
+        Anything that broadcasts to (circuits, neurons, fan-in). By default, the rule chooses them.
+    rule : Rule, optional
+        How the weights learn. Without one they are fixed.
+    shared : bool
+        If true, all circuits of the target use, and teach, one matrix of weights.
+    gain : float or tuple of float
+        A factor on the weights. For circuits that `Accumulate`, a tuple gives the factor of a source neuron's
+        first, second, ... spike since the last reset; the last one holds from then on.
+    delay : float, optional
+        In ms: one time step by default. Spikes of inputs and priors act at once and take no delay.
+    blanking : float, optional
+        An accumulating circuit does not add the spikes that arrive this long after its own, in ms.
+    name : str
+        ``"source->target"`` by default.
+    state : mapping of str to array
+        What else learning has changed. `Simulator.network` fills it.
+    """
+
+    source: Name
+    target: Name
+    _: KW_ONLY
+    pattern: Pattern = AllToAll()
+    kernel: Kernel | None = None
+    weights: Numbers | Uniform | None = None
+    rule: Rule | None = None
+    shared: bool = False
+    gain: Annotated[float | tuple[float, ...], OneOrSeveral(Real())] = 1.0
+    delay: Span | None = None
+    blanking: Span | None = None
+    name: Name = ""
+    state: State = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name or f"{self.source}->{self.target}")
+        super().__post_init__()
+
+    def weight_shape(self, source: Population, target: Population) -> tuple[int, int, int]:
+        """Return (matrices, neurons, fan-in). Shared weights are a single matrix."""
+        return 1 if self.shared else target.sites, target.depth, self.pattern.fan_in(source, target)
+
+    def kernel_into(self, target: Population) -> Kernel | None:
+        """Return the kernel in force: the one given, or the default of the target."""
+        return None if _accumulates(target) else self.kernel or DoubleExponential()
+
+    def check_between(self, source: Population, target: Population) -> None:
+        """Raise an error if this connection does not suit its populations."""
+        if isinstance(target, Source):
+            raise self.invalid(f"{target.label} is driven by stimuli, and takes no connections.")
+        if isinstance(source, Source) and self.delay is not None:
+            raise self.invalid(f"the spikes of {source.label} act at once: leave out the delay.")
+        if _accumulates(target) and self.kernel is not None:
+            raise self.invalid(f"{target.label} accumulates the spikes themselves: leave out the kernel.")
+        if not _accumulates(target) and (self.blanking or isinstance(self.gain, tuple)):
+            raise self.invalid("blanking and a sequence of gains need a target that fires by Accumulate.")
+        if self.weights is None and self.rule is None:
+            raise self.invalid("give it weights, a learning rule or both.")
+        shape = self.weight_shape(source, target)
+        given = getattr(self.weights, "shape", ())
+        if not broadcasts(given, shape):
+            raise self.invalid(f"weights of shape {given} do not fit (circuits, neurons, fan-in) = {shape}.")
+
+
+def _accumulates(population: Population) -> bool:
+    return isinstance(population, WTA) and isinstance(population.firing, Accumulate)
