@@ -1,0 +1,44 @@
+"""Entropy and divergence, in nats, of distributions along an array's last axis."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pynn_wta.arrays import Floats
+
+PSEUDO_COUNT = 0.5
+
+
+def normalised(weights: ArrayLike) -> Floats:
+    """Scale to a sum of 1. All zeros give NaN."""
+    values = np.asarray(weights, dtype=float)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(values / values.sum(axis=-1, keepdims=True))
+
+
+def smoothed(counts: ArrayLike, pseudo_count: float = PSEUDO_COUNT) -> Floats:
+    """The distribution that counts estimate, with half a count added to each (Jeffreys' prior)."""
+    return normalised(np.asarray(counts, dtype=float) + pseudo_count)
+
+
+def entropy(p: ArrayLike) -> Floats:
+    """−Σ p ln p, with 0 ln 0 = 0."""
+    return 0.0 - kl_divergence(p, 1.0)
+
+
+def kl_divergence(p: ArrayLike, q: ArrayLike) -> Floats:
+    """KL(p ‖ q) = Σ p ln(p / q). It is infinite where q is 0 and p is not, so smooth counts first."""
+    p, q = np.asarray(p, dtype=float), np.asarray(q, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.where(p == 0, 0.0, p * (np.log(p) - np.log(q))).sum(axis=-1))
+
+
+def sampling_floor(p: ArrayLike, samples: ArrayLike, rng: np.random.Generator, repeats: int = 50) -> float:
+    """The mean KL(p ‖ smoothed counts) of a perfect sampler that draws `samples` times from each p.
+
+    It tends to (K − 1) / (2 × samples) once every one of the K classes is drawn often.
+    """
+    p = normalised(p)
+    counts = rng.multinomial(np.asarray(samples, dtype=int), p, size=(repeats, *p.shape[:-1]))
+    return float(kl_divergence(p, smoothed(counts)).mean())
