@@ -1,0 +1,151 @@
+"""Events in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pynn_wta.arrays import Array, Floats, Integers
+from pynn_wta.errors import ValidationError
+
+MAX_SIDE = 8192
+MAX_FRAME_CELLS = 2**28
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The events of a camera, one entry of each array per event.
+
+    Attributes
+    ----------
+    t
+        Timestamps in µs, as event cameras give them. Methods take and return ms.
+    x, y
+        Pixel coordinates, as stored in the file.
+    on
+        True where the pixel grew brighter.
+    width, height
+        The size of the sensor in pixels.
+    """
+
+    t: Array
+    x: Array
+    y: Array
+    on: Array
+    width: int
+    height: int
+
+    def __post_init__(self) -> None:
+        if not (0 < self.width <= MAX_SIDE and 0 < self.height <= MAX_SIDE):
+            raise ValidationError(
+                f"A sensor has 1 to {MAX_SIDE} pixels a side, not {self.width} × {self.height}."
+            )
+        if any(np.shape(column) != (np.size(self.t),) for column in (self.t, self.x, self.y, self.on)):
+            raise ValidationError("The events' t, x, y and on must be flat arrays of one length.")
+        for name, side in (("x", self.width), ("y", self.height)):
+            values = np.asarray(getattr(self, name))
+            if values.size and not (values.min() >= 0 and values.max() < side):
+                raise ValidationError(
+                    f"The events' {name} runs from {values.min()} to {values.max()}, "
+                    f"outside a sensor of {self.width} × {self.height} pixels."
+                )
+            object.__setattr__(self, name, values.astype(np.int16, copy=False))
+        object.__setattr__(self, "t", np.asarray(self.t, np.int64))
+        on = np.asarray(self.on)
+        object.__setattr__(self, "on", on if on.dtype == bool else on > 0)
+
+    @classmethod
+    def from_array(cls, array: Array, size: tuple[int, int] | None = None) -> Events:
+        """Take a structured array with fields t (µs), x, y and p, as Tonic gives it.
+
+        `size` is the sensor's (width, height); by default the smallest that holds the events.
+        """
+        from pynn_wta.data.events.columns import events_of_array
+
+        return events_of_array(array, size)
+
+    def to_array(self) -> Array:
+        """The events as a structured array with Tonic's fields x, y, t (µs) and p."""
+        array = np.empty(len(self), [("x", "<i2"), ("y", "<i2"), ("t", "<i8"), ("p", "?")])
+        array["x"], array["y"], array["t"], array["p"] = self.x, self.y, self.t, self.on
+        return array
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, chosen: slice | Array) -> Events:
+        return replace(self, t=self.t[chosen], x=self.x[chosen], y=self.y[chosen], on=self.on[chosen])
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} events of {self.width} × {self.height} pixels over {self.duration:,.1f} ms>"
+
+    @property
+    def duration(self) -> float:
+        """The time from the first event to the last, in ms."""
+        return float(np.ptp(self.t)) / 1000 if len(self) else 0.0
+
+    def in_order(self) -> Events:
+        """The events sorted by time; simultaneous ones keep their order."""
+        return self[np.argsort(self.t, kind="stable")] if np.any(self.t[1:] < self.t[:-1]) else self
+
+    def between(self, start: float, stop: float, origin: int | None = None) -> Events:
+        """Of sorted events, those in [start, stop) ms after `origin` (µs; by default the first event)."""
+        edges = self._origin(origin) + np.round(np.clip([start, stop], -1e15, 1e15) * 1000).astype(np.int64)
+        return self[slice(*np.searchsorted(self.t, edges))]
+
+    def pooled(self, factor: int) -> Events:
+        """The same events on a grid that is `factor` times coarser."""
+        if factor < 1:
+            raise ValidationError(f"The pooling factor must be at least 1, not {factor}.")
+        width, height = -(-self.width // factor), -(-self.height // factor)
+        return Events(self.t, self.x // factor, self.y // factor, self.on, width, height)
+
+    def spikes(self, polarity: bool = False, origin: int | None = None) -> tuple[Floats, Integers]:
+        """Each event's time in ms after `origin` (µs; by default the first event), and its input neuron.
+
+        Neurons are numbered row by row. With `polarity`, a plane of ON neurons follows the OFF plane.
+        """
+        neurons = self.y.astype(np.int64) * self.width + self.x
+        if polarity:
+            neurons += self.on * (self.width * self.height)
+        return (self.t - self._origin(origin)) / 1000, neurons
+
+    def frame(self, polarity: bool = False) -> Integers:
+        """Events per pixel, shaped (height, width), or (2, height, width) for OFF and ON with `polarity`."""
+        shape = self._frame_shape(polarity)
+        return np.bincount(self.spikes(polarity)[1], minlength=int(np.prod(shape))).reshape(shape)
+
+    def frames(self, length: float, polarity: bool = False) -> Integers:
+        """One `frame` for each `length` ms, counted from the first event."""
+        if not length > 0:
+            raise ValidationError(f"A frame must last longer than 0 ms, not {length}.")
+        shape = self._frame_shape(polarity)
+        count, cells = int(self.duration // length) + 1, int(np.prod(shape))
+        if count * cells > MAX_FRAME_CELLS:
+            raise ValidationError(
+                f"{count:,} frames of {cells:,} values pass the limit of {MAX_FRAME_CELLS:,} values. "
+                "Use longer frames, pool the pixels, or take a part of the recording."
+            )
+        times, neurons = self.spikes(polarity)
+        cell = (times // length).astype(np.int64) * cells + neurons
+        return np.bincount(cell, minlength=count * cells).reshape(count, *shape)
+
+    def _origin(self, origin: int | None) -> int:
+        if origin is not None:
+            return origin
+        return int(self.t.min()) if len(self) else 0
+
+    def _frame_shape(self, polarity: bool) -> tuple[int, ...]:
+        return (2, self.height, self.width) if polarity else (self.height, self.width)
+
+
+def concatenate(parts: Sequence[Events], size: tuple[int, int] = (1, 1)) -> Events:
+    """Join events end to end, on a sensor that holds every part and at least `size`."""
+    t, x, y, on = (
+        np.concatenate([getattr(part, name) for part in parts]) if parts else np.zeros(0, int)
+        for name in ("t", "x", "y", "on")
+    )
+    width, height = np.max([size, *((part.width, part.height) for part in parts)], axis=0).tolist()
+    return Events(t, x, y, on, width, height)

@@ -1,0 +1,108 @@
+"""Events in CSV and other text tables."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from pynn_wta.arrays import Floats
+from pynn_wta.data.events.columns import Layout, layout_of_names, layout_of_values
+from pynn_wta.data.events.source import Columns, EventFile, Size, warn_cut_off
+from pynn_wta.data.events.stream import Events
+from pynn_wta.data.table import Table, read_table_chunks
+from pynn_wta.errors import FileError, WTAWarning
+
+_ROWS = 2**15
+_LIKELY_NAMES = ("t", "time", "timestamp", "x", "y", "p", "polarity")
+_POLARITY_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0, "1": 1.0, "0": 0.0, "": np.nan}
+
+
+def has_event_header(path: Path) -> bool:
+    with contextlib.suppress(FileError):
+        return layout_of_names(_first_rows(path, 1).names) is not None
+    return False
+
+
+def open_text(path: Path, time_unit: str | None) -> EventFile:
+    head = _first_rows(path, 2000)
+    layout = layout_of_names(head.names) if head.has_header else _layout_without_header(head)
+    if layout is None:
+        raise FileError(
+            f"{path} holds no events that can be told apart. A table needs a header that names one column "
+            "each t, x, y and p."
+        )
+    layout.unit = time_unit or layout.unit
+    # faery writes the sensor's size into the names, as x@640 and y@480.
+    sides = [int(n) for place in layout.places[1:3] for n in re.findall(r"@(\d{1,9})$", head.names[place])]
+
+    def decode(count: int) -> Iterator[Columns]:
+        tables = read_table_chunks(path, rows=min(count, _ROWS), columns=_LIKELY_NAMES)
+        latest = -np.inf
+        for table, following in itertools.pairwise(itertools.chain(tables, [None])):
+            assert table is not None
+            if not len(table):
+                continue
+            columns = _columns(table, layout)
+            if following is None and not _ends_with_newline(path):
+                time_is_last = layout.places[0] == len(table.names) - 1
+                shortened = time_is_last and columns[0][-1] < np.append(latest, columns[0])[-2]
+                if shortened or any(np.isnan(column[-1]) for column in columns):
+                    warn_cut_off(path, f"line {table.lines[-1]} is incomplete")
+                    columns = [column[:-1] for column in columns]
+            if len(columns[0]):
+                latest = columns[0][-1]
+                yield layout.convert(columns, table.place)
+
+    return EventFile(path, "csv", (sides[0], sides[1]) if len(sides) == 2 else None, decode)
+
+
+def _first_rows(path: Path, rows: int) -> Table:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", WTAWarning)  # reading the events gives the same warnings
+        return next(read_table_chunks(path, rows=rows, columns=_LIKELY_NAMES))
+
+
+def _layout_without_header(head: Table) -> Layout | None:
+    if len(head.names) != 4:
+        return None
+    rows = np.column_stack([head.numbers(column) for column in range(4)])
+    return layout_of_values(rows[~np.isnan(rows).any(axis=1)])
+
+
+def _columns(table: Table, layout: Layout) -> list[Floats]:
+    *others, polarity = layout.places
+    try:
+        signs = table.numbers(polarity)
+    except FileError:
+        words = [text.casefold() for text in table.texts(polarity)]
+        if words[-1] not in _POLARITY_WORDS and any(
+            w.startswith(words[-1]) for w in (*_POLARITY_WORDS, "-1")
+        ):
+            words[-1] = ""
+        if not set(words) <= {*_POLARITY_WORDS, "-1"}:
+            raise
+        signs = np.array([_POLARITY_WORDS.get(word, 0.0) for word in words])
+    return [*map(table.numbers, others), signs]
+
+
+def _ends_with_newline(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - 4))
+        return file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+
+
+def write_text(file: BinaryIO, chunks: Iterable[Events], size: Size) -> None:
+    file.write(b"t,x,y,p\n")
+    for chunk in chunks:
+        for first in range(0, len(chunk), _ROWS):
+            part = chunk[first : first + _ROWS]
+            cells = np.column_stack([part.t, part.x, part.y, part.on]).ravel().tolist()
+            file.write(b"%d,%d,%d,%d\n" * len(part) % tuple(cells))
