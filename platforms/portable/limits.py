@@ -16,6 +16,8 @@ class Limits:
     max_delay: float = math.inf
     """Equal to `min_delay` where delays cannot be set."""
     max_tau_syn: float = math.inf
+    carrier_rate: float = 1000.0
+    """Hz of the regular spike trains that carry steady values."""
     weight_bits: int | None = None
     """Bits of a weight, apart from its sign; None for floating point."""
     summed_weights: bool = False
@@ -23,19 +25,20 @@ class Limits:
     mismatch: float = 0.0
     """Assumed relative spread between cells of each time constant and of each receptor's strength."""
     threshold_mismatch: float = 0.0
-    """Assumed spread between cells of the threshold, as a share of its distance from the reset."""
+    """Assumed spread between cells of the threshold, as a share of the range from reset to rest."""
     spike_loss: float = 0.0
     """Assumed share of the spikes that are lost on their way into and out of the chip."""
 
 
-SOFTWARE = Limits("software", timestep=0.1, min_delay=0.1)
+SOFTWARE = Limits("software", timestep=0.5, min_delay=0.5)
 SPINNAKER = Limits("spinnaker", timestep=0.1, min_delay=0.1, weight_bits=16, summed_weights=True)
 BRAINSCALES = Limits(
     "brainscales",
-    timestep=0.1,  # The chip runs in continuous time: this is the step of its emulation.
+    timestep=0.25,  # The chip runs in continuous time: this is the step of its emulation.
     min_delay=1.0,
     max_delay=1.0,
     max_tau_syn=30.0,
+    carrier_rate=500.0,
     weight_bits=6,
     mismatch=0.05,
     threshold_mismatch=0.02,

@@ -1,6 +1,7 @@
 """A network and its stimuli as plain arrays: what every back end, exported script and emulation runs.
 
 Units are PyNN's (ms, Hz, mV, nA, nF), in biological time. The clock starts at 0 in every run.
+Exported scripts contain this module, so it needs only NumPy and keeps to Python 3.8.
 """
 
 from __future__ import annotations
@@ -33,6 +34,8 @@ class Cells:
     """The cells form this many equal, consecutive groups, with no lateral inhibition between groups."""
     weight_steps: tuple[float, float] = (0.0, 0.0)
     """Excitatory and inhibitory weights onto these cells are multiples of these (nA); 0 if unrounded."""
+    rounding: tuple[float, float] = (0.0, 0.0)
+    """The most that rounding changed an excitatory and an inhibitory weight onto these cells, in nA."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +153,7 @@ class Lowered:
     @property
     def sizes(self) -> dict[str, int]:
         """The size of every population of cells or sources."""
-        return {cells.name: cells.size for cells in self.cells} | {s.name: s.size for s in self.sources}
+        return {**{c.name: c.size for c in self.cells}, **{s.name: s.size for s in self.sources}}
 
     @property
     def record(self) -> tuple[str, ...]:
@@ -172,5 +175,5 @@ class Trimming:
     rounds: int
     levels: int
     sources: Mapping[str, str]
-    """For each population of cells, the one source whose synapses, in the cells' order, are the trim weights."""
+    """For each population of cells, the source whose synapses, in the cells' order, are the trim weights."""
     weight_per_nat: Mapping[str, float]

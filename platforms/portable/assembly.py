@@ -1,0 +1,93 @@
+"""The parts of a lowered network while they are being collected."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pynn_wta.arrays import Array, Floats
+from pynn_wta.platforms.portable.limits import Limits
+from pynn_wta.platforms.portable.lowered import (
+    Cells,
+    Lowered,
+    Projection,
+    RateSources,
+    Readout,
+    Spikes,
+    SpikeSources,
+)
+
+# Back ends lose or refuse spikes in their first steps, so the sources wait this long (ms).
+LEAD_IN = 3.0
+
+
+@dataclass
+class Assembly:
+    """Cells, sources and synapses on the clock of the presentations, which has no time for settling."""
+
+    limits: Limits
+    durations: Floats
+    settling: float = 0.0
+    """How long the cells need to follow a new stimulus, in ms. Each layer adds its share."""
+    trims: dict[str, float] = field(default_factory=dict)
+    """For the cells that are to be levelled on the chip, the trim weight that is worth one nat."""
+    cells: dict[str, Cells] = field(default_factory=dict)
+    projections: list[Projection] = field(default_factory=list)
+    _rates: dict[str, tuple[Floats, bool]] = field(default_factory=dict)
+    _spikes: dict[str, SpikeSources] = field(default_factory=dict)
+
+    def add_cells(self, cells: Cells) -> None:
+        """Add a population. The one that stands for a described population has its name."""
+        self.cells[cells.name] = cells
+
+    def add_rates(self, name: str, rates: Floats, *, regular: bool = False) -> None:
+        """Add sources with a row of rates for each presentation, or one row for the whole run."""
+        self._rates[name] = (np.atleast_2d(rates), regular)
+
+    def add_spikes(self, name: str, size: int, spikes: Spikes) -> None:
+        """Add sources with given spike times. They are silent while the cells settle."""
+        self._spikes[name] = SpikeSources(name, size, spikes)
+
+    def connect(
+        self, source: str, target: str, pre: Array, post: Array, weights: Array | float, delay: float = 0.0
+    ) -> None:
+        """Add synapses of either sign, in nA. The arrays broadcast; the delay is made one that can be set."""
+        pre, post, weights = (array.ravel() for array in np.broadcast_arrays(pre, post, weights))
+        step = self.limits.timestep
+        delay = round(round(max(delay, self.limits.min_delay) / step) * step, 9)
+        for chosen in (weights > 0, weights < 0):
+            if chosen.any():
+                values = weights[chosen].astype(float)
+                self.projections.append(Projection(source, target, pre[chosen], post[chosen], values, delay))
+
+    def finish(self, record: tuple[str, ...], *, settle_each: bool) -> Lowered:
+        """Put the parts on the run's clock. The cells settle before the first presentation, or every one."""
+        waits = np.full(len(self.durations), np.ceil(self.settling))
+        waits[1:] *= settle_each
+        edges = LEAD_IN + np.concatenate([[0], np.cumsum(waits + self.durations)])
+        starts = edges[:-1] + waits
+        onsets = np.cumsum(self.durations) - self.durations
+        used = {projection.source for projection in self.projections} | set(record)
+        sources: list[RateSources | SpikeSources] = [
+            RateSources(name, rates, edges if len(rates) > 1 else edges[[0, -1]], regular)
+            for name, (rates, regular) in self._rates.items()
+        ]
+        for name, given in self._spikes.items():
+            times, ids = given.spikes
+            shown = np.searchsorted(np.round(onsets, 6), np.round(times, 6), side="right") - 1
+            sources.append(SpikeSources(name, given.size, Spikes(times + (starts - onsets)[shown], ids)))
+        step = self.limits.timestep
+        return Lowered(
+            timestep=step,
+            duration=round(float(np.ceil(round(edges[-1] / step, 6))) * step, 9),
+            cells=tuple(self.cells.values()),
+            sources=tuple(source for source in sources if source.name in used),
+            projections=tuple(self.projections),
+            readout=Readout(dict.fromkeys(record, 1), starts, self.durations),
+        )
+
+
+#: Runs a lowered network with a seed, and returns the spikes that it asks to have recorded.
+Execute = Callable[[Lowered, int], Mapping[str, Spikes]]

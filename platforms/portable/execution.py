@@ -1,0 +1,66 @@
+"""Runs a lowered network through the standard PyNN interface, on whichever back end it is given."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pynn_wta.arrays import Floats
+from pynn_wta.platforms.portable.lowered import Lowered, RateSources, Spikes, SpikeSources
+from pynn_wta.seeds import generator
+
+#: For populations of cells, the parameters that differ from cell to cell.
+Variation = Mapping[str, Mapping[str, Floats]]
+
+
+def source_spikes(source: RateSources | SpikeSources, seed: int) -> Spikes:
+    """Return a source's spikes. They are drawn here, so that every simulator gets the same from one seed."""
+    return source.spikes if isinstance(source, SpikeSources) else source.draw(generator(seed, source.name))
+
+
+def delay_range(lowered: Lowered) -> dict[str, float]:
+    """Return the delays that PyNN's ``setup`` must allow."""
+    delays = [projection.delay for projection in lowered.projections] or [lowered.timestep]
+    return {"min_delay": min(delays), "max_delay": max(delays)}
+
+
+def simulate(sim: Any, lowered: Lowered, seed: int, variation: Variation | None = None) -> dict[str, Spikes]:
+    """Build and run the network on a PyNN module that has just been set up, and return its spikes."""
+    populations = {}
+    for cells in lowered.cells:
+        parameters = {**cells.parameters, **(variation or {}).get(cells.name, {})}
+        populations[cells.name] = sim.Population(cells.size, sim.IF_curr_exp(**parameters))
+        populations[cells.name].initialize(v=cells.parameters["v_rest"])
+    for source in lowered.sources:
+        trains = _trains(source_spikes(source, seed), source.size, lowered.timestep)
+        spike_times = [sim.Sequence(train) for train in trains]
+        populations[source.name] = sim.Population(source.size, sim.SpikeSourceArray(spike_times=spike_times))
+    for projection in lowered.projections:
+        synapses = np.column_stack([projection.pre, projection.post, projection.weights])
+        sim.Projection(
+            populations[projection.source],
+            populations[projection.target],
+            sim.FromListConnector(synapses, column_names=["weight"]),
+            sim.StaticSynapse(delay=projection.delay),
+            receptor_type=projection.receptor,
+        )
+    for name in lowered.record:
+        populations[name].record("spikes")
+    sim.run(lowered.duration)
+    return {name: _recorded(populations[name], lowered.timestep) for name in lowered.record}
+
+
+def _trains(spikes: Spikes, size: int, timestep: float) -> list[Floats]:
+    """Return each source's spike times, on the grid and in order."""
+    steps = np.round(spikes.times / timestep).astype(np.int64)
+    span = int(steps.max(initial=0)) + 1
+    keys = np.sort(spikes.ids.astype(np.int64) * span + steps)
+    return np.split(keys % span * timestep, np.searchsorted(keys, np.arange(1, size) * span))
+
+
+def _recorded(population: Any, timestep: float) -> Spikes:
+    ids, times = population.get_data("spikes").segments[0].spiketrains.multiplexed
+    times = np.round(np.asarray(times, float) / timestep) * timestep
+    return Spikes(times, np.asarray(ids, np.intp) - int(population.first_id))

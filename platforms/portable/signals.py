@@ -1,0 +1,124 @@
+"""How the spikes of a connection's source reach exponential synapses.
+
+A kernel becomes an exponential of the same area, so the mean potentials are those described. A binary PSP
+does not add up, which no standard synapse can do: its sources fire regularly for as long as it is on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynn_wta.arrays import Floats
+from pynn_wta.description.kernels import DoubleExponential, Kernel, Rectangular
+from pynn_wta.platforms.portable.assembly import Assembly
+from pynn_wta.platforms.portable.lowered import Spikes
+
+KERNELS = (DoubleExponential, Rectangular)
+
+# An input that fires in most time steps is nearer to a regular train than to a Poisson one.
+STEADY_PROBABILITY = 0.5
+
+
+@dataclass(frozen=True)
+class Stimuli:
+    """Consecutive presentations. A source with neither rates nor spikes is silent."""
+
+    durations: Floats
+    timestep: float
+    """The description's time step, in ms, on which its kernels and firing probabilities are defined."""
+    rates: Mapping[str, Floats]
+    """Hz, shaped (presentations, neurons)."""
+    spikes: Mapping[str, Spikes]
+    """Given spikes. Where a source has rates as well, these were drawn from them."""
+    reset: bool = False
+    """Whether each presentation is to be free of the one before."""
+
+    def probabilities(self, name: str) -> Floats:
+        """Return the probability that each neuron of a source fires in a time step."""
+        return np.minimum(np.asarray(self.rates[name], float) * (self.timestep / 1000), 1)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The lowered source of a connection, whose mean trace is ``rates * area / 1000``."""
+
+    source: str
+    rates: Floats
+    """The expected rates in Hz, at a sample of moments: (moments, neurons)."""
+    area: float
+    """What one spike adds to the trace's integral, in ms."""
+    tau: float | None
+    """The exponential whose noise equals the kernel's, in ms; None for a regular source."""
+
+
+def cell_signal(source: str, rates: Floats, kernel: Kernel, timestep: float) -> Signal:
+    """Return the signal of a population of cells."""
+    area, tau = _area_and_tau(kernel, timestep)
+    if _is_binary(kernel):
+        # Cells cannot be made to fire regularly, so match the trace of the most active one.
+        count = max(float(rates.max()) * area / 1000, 1e-9)
+        area *= -np.expm1(-count) / count
+    return Signal(source, rates, area, tau)
+
+
+def input_signal(assembly: Assembly, stimuli: Stimuli, name: str, rates: Floats, kernel: Kernel) -> Signal:
+    """Add the sources that stand for an input, which fires at `rates` at the sampled moments."""
+    timestep, carrier = stimuli.timestep, assembly.limits.carrier_rate
+    area, tau = _area_and_tau(kernel, timestep)
+    if _is_binary(kernel):
+        held = f"{name}/held{area:g}"
+
+        def share_on(probability: Floats) -> Floats:
+            return 1 - (1 - probability) ** round(area / timestep)
+
+        if name in stimuli.spikes:
+            spikes = _while_on(stimuli.spikes[name], area, 1000 / carrier, stimuli)
+            assembly.add_spikes(held, rates.shape[1], spikes)
+        else:
+            assembly.add_rates(held, carrier * share_on(stimuli.probabilities(name)), regular=True)
+        expected = carrier * share_on(np.minimum(rates * timestep / 1000, 1))
+        return Signal(held, expected, 1000 / carrier, tau if name in stimuli.spikes else None)
+    if name in stimuli.spikes:
+        assembly.add_spikes(name, rates.shape[1], stimuli.spikes[name])
+        return Signal(name, rates, area, tau)
+    probabilities = stimuli.probabilities(name)
+    if ((probabilities == 0) | (probabilities >= STEADY_PROBABILITY)).all():
+        assembly.add_rates(name, carrier * probabilities, regular=True)
+        scale = carrier * timestep / 1000
+        return Signal(name, rates * scale, area / scale, None)
+    assembly.add_rates(name, probabilities * (1000 / timestep))
+    return Signal(name, rates, area, tau)
+
+
+def _is_binary(kernel: Kernel) -> bool:
+    return isinstance(kernel, Rectangular) and kernel.binary
+
+
+def _area_and_tau(kernel: Kernel, timestep: float) -> tuple[float, float]:
+    """Return a kernel's area, and the time constant of the exponential with the same area and square."""
+    if isinstance(kernel, Rectangular):
+        response = np.ones(max(round(kernel.width / timestep), 1))
+    else:
+        assert isinstance(kernel, DoubleExponential)
+        length = min(kernel.cutoff or np.inf, 20 * kernel.tau_decay, 1e6 * timestep)
+        lags = timestep * np.arange(1, max(round(length / timestep), 1) + 1)
+        response = np.exp(-lags / kernel.tau_decay) - np.exp(-lags / kernel.tau_rise)
+    area = float(response.sum()) * timestep
+    return area, area**2 / max(2 * float(response @ response) * timestep, 1e-300)
+
+
+def _while_on(spikes: Spikes, width: float, period: float, stimuli: Stimuli) -> Spikes:
+    """Return a spike at every tick of a clock that falls within `width` of a given spike of the neuron."""
+    order = np.lexsort((spikes.times, spikes.ids))
+    times, ids = spikes.times[order], spikes.ids[order]
+    ends = np.cumsum(stimuli.durations)
+    limit = ends[np.searchsorted(ends[:-1], times, side="right")] if stimuli.reset else ends[-1]
+    following = np.where(np.diff(ids, append=-1) == 0, np.roll(times, -1), np.inf)
+    stops = np.minimum(np.minimum(times + width, following), limit)
+    first, after = (np.ceil(np.round(edge / period, 6)).astype(np.intp) for edge in (times, stops))
+    counts = np.maximum(after - first, 0)
+    ticks = np.repeat(after - np.cumsum(counts), counts) + np.arange(counts.sum())
+    return Spikes(ticks * period, np.repeat(ids, counts))
