@@ -44,7 +44,9 @@ class Chip:
 
     def encode(self, events: Events) -> Array:
         column, y = self.width - 1 - events.x.astype(np.int64), events.y.astype(np.int64)
-        return y << 22 | column << 12 | events.on * 2048 if self.davis else y << 8 | column << 1 | ~events.on
+        shifts, polarity = ((22, 12), events.on * 2048) if self.davis else ((8, 1), ~events.on)
+        address: Array = y << shifts[0] | column << shifts[1] | polarity
+        return address
 
 
 CHIPS = {

@@ -46,7 +46,8 @@ class Layout:
         def demand(holds: Array, values: Array, name: str, rule: str) -> None:
             if not holds.all():
                 row = int(np.argmin(holds))
-                raise ValidationError(f"{where(row)}: {name} is {values[row]:g}, but must be {rule}.")
+                found = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
+                raise ValidationError(f"{where(row)}: {name} is {found}, but must be {rule}.")
 
         for name, values in (("x", x), ("y", y)):
             demand(_is_pixel(values), values, name, f"a whole number from 0 to {MAX_SIDE - 1}")

@@ -86,7 +86,9 @@ def open_events(
     match name:
         case "aedat1" | "aedat2":
             opened = aedat.open_aedat(path, name, chip)
-        case "aedat4" | "evt" | "dat" | "es":
+        case "aedat4":
+            opened = library.open_aedat4(path)
+        case "evt" | "dat" | "es":
             opened = library.open_with_faery(path, name, head)
         case "nmnist":
             opened = nmnist.open_nmnist(path, head)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
+import struct
+import subprocess
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from pynn_wta.arrays import Array
 from pynn_wta.data.events.source import Columns, EventFile, warn, warn_cut_off
 from pynn_wta.data.events.stream import MAX_SIDE
 from pynn_wta.errors import FileError, import_extra
 
-_FAERY_TYPES = {"aedat4": "aedat", "evt": "evt", "dat": "dat", "es": "es"}
 _PROPHESEE_HEADER = re.compile(rb"(?:% ?[^\x00-\x08\n]*\n)+")
 _UNKNOWN_SIZE = (MAX_SIDE, MAX_SIDE)
 
@@ -29,6 +33,33 @@ def prophesee_format(head: bytes) -> str | None:
     return "evt" if re.search(rb"^% ?(plugin_name|system_ID) ", header[0], re.MULTILINE) else None
 
 
+def open_aedat4(path: Path) -> EventFile:
+    record = import_extra("faery", "events", f"Reading {path}").EVENTS_DTYPE
+
+    def start_child() -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", str(Path(__file__).with_name("aedat4_child.py")), str(path)]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+
+    def decode(count: int) -> Iterator[Columns]:
+        done = 0
+        with start_child() as child:
+            assert child.stdout is not None
+            child.stdout.read(8)
+            while block := child.stdout.read(count * record.itemsize):
+                done += len(block) // record.itemsize
+                yield _columns(np.frombuffer(block, record, len(block) // record.itemsize))
+        if child.returncode:
+            _report_damage(path, done)
+
+    with start_child() as child:
+        assert child.stdout is not None
+        size = child.stdout.read(8)
+        child.kill()
+    if len(size) < 8:
+        raise FileError(f"{path} has a damaged header, or no stream of events.")
+    return EventFile(path, "aedat4", struct.unpack("<II", size), decode)
+
+
 def open_with_faery(path: Path, name: str, head: bytes) -> EventFile:
     faery = import_extra("faery", "events", f"Reading {path}")
     header = match[0] if (match := _PROPHESEE_HEADER.match(head)) else b""
@@ -36,52 +67,55 @@ def open_with_faery(path: Path, name: str, head: bytes) -> EventFile:
         raise FileError(
             f"{path} does not say which EVT encoding it has. Add `% evt 2.0` or `% evt 3.0` to its header."
         )
-    try:
-        decoder = faery.file_decoder.Decoder(
-            path, file_type=_FAERY_TYPES[name], dimensions_fallback=_UNKNOWN_SIZE
-        )
-    except BaseException as error:
-        _pass_on_interrupt(error)
-        raise FileError(f"{path} is damaged or holds no camera events: {error}") from error
+    with _as_file_error(path):
+        decoder = faery.file_decoder.Decoder(path, file_type=name, dimensions_fallback=_UNKNOWN_SIZE)
 
     def decode(_: int) -> Iterator[Columns]:
-        count = 0
-        packets = iter(decoder)
+        packets, done = iter(decoder), 0
         while True:
             try:
-                packet = next(packets)
-            except StopIteration:
-                break
-            except BaseException as error:
-                _pass_on_interrupt(error)
-                if not count:
-                    raise FileError(
-                        f"{path} is cut off or damaged before its first event: {error}"
-                    ) from error
-                warn(f"{path} is cut off or damaged ({error}). Its first {count:,} events were read.")
+                with _as_file_error(path):
+                    packet = next(packets, None)
+            except FileError:
+                if not done:
+                    raise
+                _report_damage(path, done)
                 return
-            count += len(packet)
-            yield packet["t"].astype(np.int64), packet["x"], packet["y"], packet["on"]
+            if packet is None:
+                break
+            done += len(packet)
+            yield _columns(packet)
         # faery drops an incomplete last word without a sign.
-        if name == "evt" and (path.stat().st_size - _data_start(header)) % _word_size(header):
-            warn_cut_off(path, "its last word is incomplete")
-        if name == "dat" and (path.stat().st_size - len(header) - 2) % 8:
+        if name != "es" and _spare_bytes(path, name, header):
             warn_cut_off(path, "its last record is incomplete")
 
-    size = tuple(decoder.dimensions())
-    return EventFile(path, name, None if size == _UNKNOWN_SIZE else (size[0], size[1]), decode)
+    width, height = decoder.dimensions()
+    return EventFile(path, name, None if (width, height) == _UNKNOWN_SIZE else (width, height), decode)
 
 
-def _pass_on_interrupt(error: BaseException) -> None:
-    """A panic in faery's Rust code is a BaseException, like Ctrl-C, but means a damaged file."""
-    if isinstance(error, KeyboardInterrupt | SystemExit):
-        raise error
+def _columns(packet: Array) -> Columns:
+    return packet["t"].astype(np.int64), packet["x"], packet["y"], packet["on"].view(np.uint8) > 0
 
 
-def _data_start(header: bytes) -> int:
+def _report_damage(path: Path, events: int) -> None:
+    if not events:
+        raise FileError(f"{path} is cut off or damaged before its first event.")
+    warn(f"{path} is cut off or damaged. Its first {events:,} events were read.")
+
+
+@contextmanager
+def _as_file_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in faery's Rust code is no Exception
+        raise FileError(f"{path} is damaged, or of a kind that faery cannot read: {error}") from error
+
+
+def _spare_bytes(path: Path, name: str, header: bytes) -> int:
     end = re.search(rb"^% end\r?\n", header, re.MULTILINE)
-    return end.end() if end else len(header)
-
-
-def _word_size(header: bytes) -> int:
-    return 2 if re.search(rb"evt ?3", header, re.IGNORECASE) else 4
+    data = path.stat().st_size - (end.end() if end else len(header))
+    if name == "dat":
+        return (data - 2) % 8
+    return data % (2 if re.search(rb"evt ?3", header, re.IGNORECASE) else 4)

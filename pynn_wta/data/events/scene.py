@@ -129,7 +129,7 @@ class Camera:
         self._span = np.array([scene.width, scene.height]) - 1 - 2 * margin
         # Objects fly on a plane without walls, which `_centres` folds into the view.
         self._flown = self._motion.uniform(0, 1, (count, 2)) * self._span
-        self._heading = self._motion.uniform(0, 2 * np.pi, count)
+        self._heading: Floats = self._motion.uniform(0, 2 * np.pi, count)
         if scene.horizontal:
             self._flown[:, 1] = self._span[1] / 2
             self._heading = np.pi * (self._heading > np.pi)

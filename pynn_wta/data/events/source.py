@@ -56,7 +56,7 @@ class EventFile:
         for t, x, y, on in self._decode(events):
             inside = (x >= 0) & (x < right) & (y >= 0) & (y < top)
             if not inside.all():
-                outside += len(t) - np.count_nonzero(inside)
+                outside += int(np.count_nonzero(~inside))
                 t, x, y, on = t[inside], x[inside], y[inside], on[inside]
             if len(t):
                 width, height = max(width, int(x.max()) + 1), max(height, int(y.max()) + 1)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import itertools
 import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,7 +22,9 @@ from pynn_wta.data.events.stream import Events
 from pynn_wta.data.table import Table, read_table_chunks
 from pynn_wta.errors import FileError, WTAWarning
 
-_ROWS = 2**15
+_ROWS = 2**12
+_HEAD_ROWS = 2000
+_LINE_BYTES = 2**16
 _LIKELY_NAMES = ("t", "time", "timestamp", "x", "y", "p", "polarity")
 _POLARITY_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0, "1": 1.0, "0": 0.0, "": np.nan}
 
@@ -32,7 +36,7 @@ def has_event_header(path: Path) -> bool:
 
 
 def open_text(path: Path, time_unit: str | None) -> EventFile:
-    head = _first_rows(path, 2000)
+    head = _first_rows(path, _HEAD_ROWS)
     layout = layout_of_names(head.names) if head.has_header else _layout_without_header(head)
     if layout is None:
         raise FileError(
@@ -44,24 +48,70 @@ def open_text(path: Path, time_unit: str | None) -> EventFile:
     sides = [int(n) for place in layout.places[1:3] for n in re.findall(r"@(\d{1,9})$", head.names[place])]
 
     def decode(count: int) -> Iterator[Columns]:
-        tables = read_table_chunks(path, rows=min(count, _ROWS), columns=_LIKELY_NAMES)
-        latest = -np.inf
-        for table, following in itertools.pairwise(itertools.chain(tables, [None])):
-            assert table is not None
-            if not len(table):
-                continue
-            columns = _columns(table, layout)
-            if following is None and not _ends_with_newline(path):
-                time_is_last = layout.places[0] == len(table.names) - 1
-                shortened = time_is_last and columns[0][-1] < np.append(latest, columns[0])[-2]
-                if shortened or any(np.isnan(column[-1]) for column in columns):
-                    warn_cut_off(path, f"line {table.lines[-1]} is incomplete")
-                    columns = [column[:-1] for column in columns]
-            if len(columns[0]):
-                latest = columns[0][-1]
-                yield layout.convert(columns, table.place)
+        done, latest = 0, -np.inf
+        if len(head) == _HEAD_ROWS:
+            for rows in _plain_rows(path, head, count):
+                if rows is None:
+                    break
+                line = head.lines[0] + done
+
+                def where(row: int, line: int = line) -> str:
+                    return f"{path}, line {line + row}"
+
+                yield layout.convert([rows[:, place] for place in layout.places], where)
+                done, latest = done + len(rows), rows[-1, layout.places[0]]
+            else:
+                return
+        yield from _decode_tables(path, layout, min(count, _ROWS), done, latest)
 
     return EventFile(path, "csv", (sides[0], sides[1]) if len(sides) == 2 else None, decode)
+
+
+def _plain_rows(path: Path, head: Table, count: int) -> Iterator[Floats | None]:
+    """Blocks of rows of bare numbers, many times faster than the table reader; None at anything else."""
+    with path.open("rb") as file:
+        for _ in range(head.lines[0] - 1):
+            file.readline(_LINE_BYTES)
+        for number in itertools.count():
+            block = file.read(min(16 * count, 2**22)) + file.readline(_LINE_BYTES)
+            if not block:
+                return
+            rows = None
+            if (
+                block.endswith(b"\n")
+                and block.strip()
+                and not block.translate(None, b"0123456789+-.eE, \t\r\n")
+            ):
+                with contextlib.suppress(ValueError):
+                    rows = np.loadtxt(io.BytesIO(block), delimiter="," if b"," in block else None, ndmin=2)
+            if rows is None or rows.shape != (block.count(b"\n"), len(head.names)):
+                yield None
+            elif number == 0:
+                shared = min(len(rows), len(head))
+                read_alike = np.array_equal(rows[:shared, 0], head.numbers(0)[:shared])
+                yield rows if read_alike else None
+            else:
+                yield rows
+
+
+def _decode_tables(path: Path, layout: Layout, count: int, skip: int, latest: float) -> Iterator[Columns]:
+    """The events after the first `skip`, the last of which came at `latest`."""
+    tables = read_table_chunks(path, rows=count, columns=_LIKELY_NAMES)
+    for table, following in itertools.pairwise(itertools.chain(tables, [None])):
+        assert table is not None
+        first, skip = skip, max(0, skip - len(table))
+        if first >= len(table):
+            continue
+        columns = [column[first:] for column in _columns(table, layout)]
+        if following is None and not _ends_with_newline(path):
+            time_is_last = layout.places[0] == len(table.names) - 1
+            shortened = time_is_last and columns[0][-1] < np.append(latest, columns[0])[-2]
+            if shortened or any(np.isnan(column[-1]) for column in columns):
+                warn_cut_off(path, f"line {table.lines[-1]} is incomplete")
+                columns = [column[:-1] for column in columns]
+        if len(columns[0]):
+            latest = columns[0][-1]
+            yield layout.convert(columns, replace(table, lines=table.lines[first:]).place)
 
 
 def _first_rows(path: Path, rows: int) -> Table:

@@ -274,6 +274,17 @@ def test_a_wrong_cell_is_named(stored, row, cause):
         read_events(stored(f"t,x,y,p\n1,1,1,1\n{row}\n9,1,1,1\n"))
 
 
+@pytest.mark.parametrize("row", ["{},{},{},{}", '"{}",{},{},{}', "\n{},{},{},{}"])
+def test_a_long_table_may_stop_being_plain(stored, row):
+    events = random_events(3000)
+    lines = ["# title", "t,x,y,p", *("{},{},{},{}".format(*event) for event in rows(events)), ""]
+    lines[2500] = row.format(*rows(events)[2498])
+    assert rows(concatenate(list(open_events(stored("\n".join(lines))).chunks(700)))) == rows(events)
+    lines[2900] = "1,2,3,4"
+    with pytest.raises(WTAError, match=f"line {2901 + row.count(chr(10))}: the polarity is 4"):
+        list(open_events(stored("\n".join(lines))).chunks(700))
+
+
 def test_a_shortened_last_timestamp_is_no_event(stored):
     with pytest.warns(WTAWarning, match="cut off"):
         assert rows(read_events(stored("x,y,p,t\n3,4,1,10\n70,9,0,2500\n5,5,1,26"))) == TWO
@@ -321,6 +332,12 @@ def test_a_cut_off_aedat4_gives_its_whole_packets(shared_data, stored):
         part = rows(read_events(stored(path.read_bytes()[:130_000])))
     assert len(part) > 10_000
     assert part == rows(read_events(path))[: len(part)]
+
+
+def test_a_damaged_aedat4_header_does_not_end_the_process(stored):
+    pytest.importorskip("faery", reason="the events extra is not installed")
+    with pytest.raises(FileError, match="damaged header"):
+        read_events(stored(b"#!AER-DAT4.0\r\n" + struct.pack("<II", 16, 2**31) + b"IOHE" + bytes(8)))
 
 
 def test_frames_spikes_and_pooling():
