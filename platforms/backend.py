@@ -41,6 +41,7 @@ class Batch:
     reset: bool = False  # the same before every presentation
     record: tuple[str, ...] = ()  # populations whose spikes are wanted
     potentials: tuple[str, ...] = ()  # populations whose potentials are wanted
+    reward: Floats | None = None  # of each presentation, for the rules that it modulates
 
 
 @dataclass(frozen=True)

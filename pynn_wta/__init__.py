@@ -1,6 +1,8 @@
 """Spiking winner-take-all circuits that infer and learn."""
 
+import importlib as _importlib
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING, Any
 
 from pynn_wta.description.codes import BinaryCode, OneHotCode, RateCode, SpikeCode
 from pynn_wta.description.connections import Connection
@@ -11,6 +13,9 @@ from pynn_wta.description.patterns import AllToAll, Patches
 from pynn_wta.description.populations import WTA, Input, Prior
 from pynn_wta.description.rules import SEM, Homeostasis, SEMBias, TraceSEM, Uniform
 from pynn_wta.errors import FileError, PlatformError, ValidationError, WTAError, WTAWarning
+
+if TYPE_CHECKING:
+    from pynn_wta.simulator import Simulator
 
 __all__ = [
     "SEM",
@@ -31,6 +36,7 @@ __all__ = [
     "RateCode",
     "Rectangular",
     "SEMBias",
+    "Simulator",
     "Softmax",
     "SpikeCode",
     "TraceSEM",
@@ -45,3 +51,13 @@ __all__ = [
 _clone = _Path(__file__).parent.parent
 if (_clone / "setup.py").is_file() and (_clone / "platforms").is_dir():
     __path__.append(str(_clone))
+
+# These need Neo, which takes a while to import, so they are loaded at their first use.
+_LAZY = {"Simulator": "simulator"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

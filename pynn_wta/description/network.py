@@ -54,6 +54,8 @@ class Network:
             )
         for connection in self.connections:
             connection.check_between(*self.ends(connection.name))
+        for population in self.populations:
+            population.check_within(self)
         if self.synapses > MAX_SYNAPSES:
             raise ValidationError(f"{self.synapses:,} synapses are more than the limit of {MAX_SYNAPSES:,}.")
 

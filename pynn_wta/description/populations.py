@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from pynn_wta.description.firing import Firing, Softmax
 from pynn_wta.description.limits import MAX_NEURONS
 from pynn_wta.description.rules import BiasRule
 from pynn_wta.description.spec import Spec
+
+if TYPE_CHECKING:
+    from pynn_wta.description.network import Network
 
 
 class Population(Spec):
@@ -57,6 +60,9 @@ class Population(Spec):
     def validate(self) -> None:
         if self.size > MAX_NEURONS:
             raise self.invalid(f"{self.size:,} neurons are more than the limit of {MAX_NEURONS:,}.")
+
+    def check_within(self, network: Network) -> None:
+        """Raise an error if this population does not fit the rest of its network."""
 
 
 class Source(Population):

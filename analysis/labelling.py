@@ -1,0 +1,54 @@
+"""Naming the neurons of an unsupervised circuit, and scoring it as a classifier.
+
+Counts have the shape (presentations, neurons), and labels are whole numbers from 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynn_wta.arrays import Floats, Integers
+
+UNLABELLED = -1
+
+
+def label_neurons(counts: Integers, labels: Integers, classes: int) -> Integers:
+    """Return the class that each neuron fired most for, or `UNLABELLED` if it never fired."""
+    by_class = np.stack([counts[labels == label].sum(axis=0) for label in range(classes)])
+    return np.where(by_class.any(axis=0), by_class.argmax(axis=0), UNLABELLED)
+
+
+def votes(counts: Integers, neuron_labels: Integers, classes: int) -> Integers:
+    """Return the spikes for each class, in the shape (presentations, classes)."""
+    return np.stack([counts[:, neuron_labels == label].sum(axis=1) for label in range(classes)], axis=1)
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The three measures of van der Himst et al., and the counts of (true, predicted) classes."""
+
+    accuracy: float
+    confidence: float
+    confidence_error: float
+    confusion: Floats
+
+
+def score(class_votes: Integers, labels: Integers) -> Scores:
+    """Score the class with the most spikes. A tie counts as its expected result when broken at random.
+
+    With C[i, j] the share of the presentations predicted j that are i, and Q[i, j] the share of their spikes
+    that vote for i, the confidence is the mean of Q[j, j], and its error the mean of sum_i |C[i, j] - Q[i, j]|.
+    """
+    tied = class_votes == class_votes.max(axis=1, keepdims=True)
+    predicted = tied / tied.sum(axis=1, keepdims=True)
+    confusion = np.eye(class_votes.shape[1])[labels].T @ predicted
+    spikes = class_votes.T @ predicted
+    used = spikes.any(axis=0)
+    accuracy = float(np.trace(confusion) / len(labels))
+    if not used.any():
+        return Scores(accuracy, np.nan, np.nan, confusion)
+    c, q = (table[:, used] / table[:, used].sum(axis=0) for table in (confusion, spikes))
+    confidence = q[np.flatnonzero(used), np.arange(used.sum())].mean()
+    return Scores(accuracy, float(confidence), float(np.abs(c - q).sum(axis=0).mean()), confusion)

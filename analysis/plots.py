@@ -1,0 +1,120 @@
+"""The figures that many reports share. They need no screen, and leave pyplot's state alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pynn_wta.analysis.spikes import Recording, onsets, spike_counts, trains_of
+from pynn_wta.arrays import Array, Floats, Integers
+from pynn_wta.recordings import in_ms, spike_arrays
+
+_MOST_RASTER_SPIKES = 50_000
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 3), **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure and its axes, as ``pyplot.subplots`` does. The size is in inches."""
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, **options)
+    for each in figure.axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def plain(text: object) -> str:
+    """Return a user's text so that Matplotlib draws it as it is, and not as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def raster(
+    axes: Axes,
+    recording: Recording,
+    population: str,
+    presentations: slice = slice(None),
+    *,
+    order: Integers | None = None,
+    captions: Sequence[object] | Array | None = None,
+) -> None:
+    """Draw the spikes of some presentations, with the neurons in `order` and a caption over each presentation."""
+    trains = trains_of(recording, population)
+    times, neurons = spike_arrays(trains)
+    edges = np.append(onsets(recording), in_ms(trains[0].t_stop))
+    first, stop, _ = presentations.indices(len(edges) - 1)
+    edges = edges[first : stop + 1]
+    shown = np.flatnonzero((times >= edges[0]) & (times <= edges[-1]))
+    if len(shown) > _MOST_RASTER_SPIKES:
+        shown, edges[-1] = shown[:_MOST_RASTER_SPIKES], times[shown[_MOST_RASTER_SPIKES]]
+    rows = neurons[shown] if order is None else np.argsort(order)[neurons[shown]]
+    height = float(np.clip(130 / len(trains), 2, 8))
+    axes.plot(
+        (times[shown] - edges[0]) / 1000, rows, "|", color="#1b3a5c", markersize=height, markeredgewidth=0.8
+    )
+    seconds = (edges - edges[0]) / 1000
+    if len(edges) <= 60:
+        axes.vlines(seconds[1:-1], -0.5, len(trains) - 0.5, color="0.85", linewidth=0.6)
+        for caption, left, right in zip(
+            [] if captions is None else captions, seconds, seconds[1:], strict=False
+        ):
+            axes.text(
+                (left + right) / 2,
+                1.01,
+                plain(caption),
+                transform=axes.get_xaxis_transform(),
+                ha="center",
+                va="bottom",
+            )
+    axes.set(xlabel="time (s)", ylabel=f"neuron of {plain(population)}", xlim=(0, seconds[-1] or None))
+    axes.set_ylim(-0.5, len(trains) - 0.5)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def activity(axes: Axes, recording: Recording, population: str) -> None:
+    """Draw how many spikes each neuron fired."""
+    counts = spike_counts(recording, population).sum(axis=0)
+    axes.stairs(counts, np.arange(len(counts) + 1) - 0.5, fill=True)
+    axes.set(xlabel=f"neuron of {plain(population)}", ylabel="spikes")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def tiled(images: Floats, columns: int | None = None) -> Floats:
+    """Return images, of shape (count, height, width), as one picture with NaN between them."""
+    count, height, width = images.shape
+    columns = columns or math.ceil(math.sqrt(2 * count * height / width))
+    rows = math.ceil(count / columns)
+    cells = np.full((rows * columns, height + 1, width + 1), np.nan)
+    cells[:count, :height, :width] = images
+    return (
+        cells.reshape(rows, columns, height + 1, width + 1)
+        .swapaxes(1, 2)
+        .reshape(rows * (height + 1), -1)[:-1, :-1]
+    )
+
+
+def mosaic(axes: Axes, images: Floats, columns: int | None = None, **options: Any) -> Any:
+    """Draw images side by side on one colour scale, and return what a colour bar needs."""
+    axes.set_axis_off()
+    return axes.imshow(tiled(images, columns), **{"cmap": "viridis", "interpolation": "nearest", **options})
+
+
+def confusion_matrix(axes: Axes, confusion: Floats, classes: Sequence[object]) -> None:
+    """Draw the counts of (true, predicted) classes, shaded by their share of the row."""
+    shares = confusion / np.maximum(confusion.sum(axis=1, keepdims=True), 1e-12)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.set(xlabel="predicted", ylabel="true")
+    if len(classes) > 20:
+        return
+    names = [plain(name) for name in classes]
+    axes.set_xticks(range(len(names)), names, rotation=45 if max(map(len, names)) > 4 else 0)
+    axes.set_yticks(range(len(names)), names)
+    for (row, column), count in np.ndenumerate(confusion):
+        if round(count):
+            colour = "white" if shares[row, column] > 0.5 else "black"
+            axes.text(column, row, f"{count:.0f}", ha="center", va="center", color=colour, fontsize=8)

@@ -1,0 +1,1 @@
+"""The exact cells on NEST: an extension module, driven through PyNN."""

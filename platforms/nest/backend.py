@@ -1,0 +1,52 @@
+"""The platform ``nest``: the published equations, exactly."""
+
+from __future__ import annotations
+
+from pynn_wta.description.network import Network
+from pynn_wta.errors import PlatformError
+from pynn_wta.platforms.backend import Backend, Batch, Recording, Settings
+from pynn_wta.platforms.nest.cores import Cores
+from pynn_wta.platforms.nest.session import Session, quietly
+
+# Python sees Ctrl-C only between calls of NEST.
+_STEPS_PER_CALL = 200_000
+
+
+class NestBackend(Backend):
+    """Runs a network on the cores of the extension module."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        if settings.emulate:
+            raise PlatformError(
+                "The platform 'nest' has no limits to emulate. Name 'spinnaker' or 'brainscales'."
+            )
+        self.timestep = settings.timestep or 1.0
+        longest_delay = max((connection.delay or 0 for connection in network.connections), default=0)
+        self._session = Session(self.timestep, self.timestep, longest_delay + self.timestep, settings.threads)
+        try:
+            with quietly():
+                self._cores = Cores(self._session.sim, network, settings.seed)
+                # PyNN lengthens its first run by a step. The cores sleep through this one.
+                self._session.sim.run(self.timestep)
+        except BaseException:
+            self._session.close()
+            raise
+
+    def run(self, batch: Batch) -> Recording:
+        steps = round(batch.durations.sum() / self.timestep)
+        with quietly():
+            self._cores.begin(batch)
+            for first in range(0, steps, _STEPS_PER_CALL):
+                self._session.sim.run(min(_STEPS_PER_CALL, steps - first) * self.timestep)
+            return self._cores.recording(batch)
+
+    def network(self) -> Network:
+        with quietly():
+            return self._cores.network()
+
+    def update(self, network: Network) -> None:
+        with quietly():
+            self._cores.update(network)
+
+    def close(self) -> None:
+        self._session.close()

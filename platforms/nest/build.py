@@ -1,0 +1,57 @@
+"""Builds the extension module on first use, into the user's cache."""
+
+from __future__ import annotations
+
+import hashlib
+import subprocess
+import sys
+from pathlib import Path
+
+from filelock import FileLock
+
+from pynn_wta.errors import PlatformError
+from pynn_wta.files import atomic_write, cache_folder, sha256, write_text
+from pynn_wta.platforms.nest.toolchain import INSTALL_COMPILER, Compiler, Nest, find_compiler, find_nest
+
+SOURCES = Path(__file__).parent / "extension"
+
+# With `-z now`, a symbol that NEST lacks is an error at loading, not a crash at its first use.
+_FLAGS = ["-O3", "-DNDEBUG", "-fPIC", "-shared", "-fno-math-errno", "-Wl,-z,now"]
+
+
+def extension_module() -> Path:
+    """Return the module that fits this source, NEST, compiler and processor. Build it if there is none."""
+    nest, compiler = find_nest(), find_compiler()
+    key = hashlib.sha256("\0".join([nest.identity, compiler.macros, *compiler.command, *_FLAGS]).encode())
+    for source in sorted([*SOURCES.rglob("*.h"), *SOURCES.rglob("*.cpp")]):
+        key.update(source.read_bytes())
+    module = cache_folder(f"nest/{key.hexdigest()[:16]}") / "wtamodule.so"
+    if not _is_whole(module):
+        with FileLock(module.with_suffix(".lock")):
+            if not _is_whole(module):  # another process may have built it meanwhile
+                _compile(nest, compiler, module)
+    return module
+
+
+def _is_whole(module: Path) -> bool:
+    """Loading a damaged library would crash the interpreter, so each has its checksum beside it."""
+    try:
+        return module.with_suffix(".sha256").read_bytes() == sha256(module).encode()
+    except OSError:
+        return False
+
+
+def _compile(nest: Nest, compiler: Compiler, module: Path) -> None:
+    print("Building the cells for NEST. This is done once, and takes about 20 s.", file=sys.stderr)
+    with atomic_write(module) as temporary:
+        command = [*compiler.command, *_FLAGS, f"-I{SOURCES}", *nest.flags(), str(SOURCES / "module.cpp")]
+        result = subprocess.run([*command, "-o", str(temporary)], capture_output=True, text=True, check=False)
+        if result.returncode:
+            log = module.with_suffix(".log")
+            write_text(log, f"{command}\n{result.stderr}")
+            cause = next((line for line in result.stderr.splitlines() if "error" in line), "see the log")
+            raise PlatformError(
+                f"Compiler {compiler.version} cannot build the cells for NEST {nest.version}: {cause}. "
+                f"The whole log is {log}. {INSTALL_COMPILER}"
+            )
+    write_text(module.with_suffix(".sha256"), sha256(module))

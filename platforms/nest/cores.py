@@ -1,0 +1,222 @@
+"""Lowers a network to PyNN Populations of cores and the Projections between them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pynn_wta.description.connections import Connection
+from pynn_wta.description.network import Network
+from pynn_wta.description.populations import Population, Source
+from pynn_wta.errors import ValidationError
+from pynn_wta.platforms.backend import Batch, Recording, Spikes
+from pynn_wta.platforms.nest.build import extension_module
+from pynn_wta.platforms.nest.messages import pack, unpack
+from pynn_wta.seeds import child_seed
+
+# The fields that learning changes. A core gets them only when the user replaces them.
+_LEARNED = ("weights", "bias", "state")
+
+
+class Cores:
+    """A core for each population of a network, in a ``pyNN.nest`` session that is already set up.
+
+    Cores draw the spikes of inputs and priors themselves, and send their own straight to other cores. The
+    core of a source works only when its own spikes are wanted.
+    """
+
+    def __init__(self, sim: Any, network: Network, seed: int) -> None:
+        self.sim, self.timestep = sim, float(sim.get_time_step())
+        self.description, self._seed = network, seed
+        self.relayed: set[str] = set()
+        self._busy: set[str] = set()
+        self.populations: dict[str, Any] = {}
+
+        nest = sim.simulator.nest
+        if "wta_core" not in nest.node_models:
+            nest.Install(str(extension_module()))
+        for population in network.populations:
+            self.populations[population.name] = sim.Population(
+                1, self._cell_type(population), label=population.name
+            )
+            self._tell(population.name, "build", self._blueprint(population))
+        for connection in network.connections:
+            if not isinstance(network[connection.source], Source):
+                self.project(
+                    self.populations[connection.source], connection.target, connection.name, connection.delay
+                )
+
+    def project(self, cells: Any, target: str, receptor: str, delay: float | None) -> None:
+        """Connect a core, or a cell for each source neuron, to the feed of that name in the core `target`."""
+        # The weight tells the core which neuron a cell stands for. PyNN multiplies weights by 1,000.
+        neurons = np.arange(cells.size)[:, None] / 1000
+        synapse = self.sim.StaticSynapse(weight=neurons, delay=delay or self.sim.get_min_delay())
+        self.sim.Projection(
+            cells,
+            self.populations[target],
+            self.sim.AllToAllConnector(),
+            synapse,
+            receptor_type=receptor,
+            label=receptor,
+        )
+
+    def begin(self, batch: Batch) -> None:
+        """Hand over a batch, which starts with NEST's next step."""
+        if batch.durations.sum() / self.timestep >= 2**32:
+            raise ValidationError(
+                f"{batch.durations.sum():g} ms at once are more than the limit of 2³² time steps."
+            )
+        shared = {
+            "start": round(batch.start / self.timestep),
+            "durations": np.rint(batch.durations / self.timestep).astype(np.uint32),
+            "clear": batch.clear,
+            "reset": batch.reset,
+            "reward": batch.reward,
+        }
+        stimuli = {name: pack({"rates": rates}) for name, rates in batch.rates.items()}
+        for name, (times, neurons) in batch.spikes.items():
+            steps = np.rint(times / self.timestep).astype(np.uint32)
+            stimuli[name] = pack({"spike_steps": steps, "spike_neurons": neurons})
+        for population in self.description.populations:
+            name = population.name
+            if isinstance(population, Source) and name not in self.relayed.union(batch.record):
+                if name in self._busy:
+                    self._tell(name, "batch", {"idle": True})
+                self._busy.discard(name)
+                continue
+            feeds = [
+                {"learn": feed in batch.learn, **stimuli.get(source, {})}
+                for feed, source in self._feeds(population).items()
+            ]
+            wanted = {"record": name in batch.record, "potentials": name in batch.potentials}
+            self._tell(
+                name, "batch", {**shared, **wanted, "learn": name in batch.learn, "connections": feeds}
+            )
+            self._busy.add(name)
+
+    def recording(self, batch: Batch) -> Recording:
+        """Return what the cores have kept of a batch."""
+        replies = {name: self._ask(name, "recording") for name in {*batch.record, *batch.potentials}}
+        return Recording(
+            {
+                name: Spikes(
+                    replies[name]["steps"] * self.timestep, replies[name]["neurons"].astype(np.int64)
+                )
+                for name in batch.record
+            },
+            {
+                name: replies[name]["potentials"].reshape(-1, self.description[name].size)
+                for name in batch.potentials
+            },
+        )
+
+    def network(self) -> Network:
+        """Return the description with all that the cores have learned."""
+        parts: list[Population | Connection] = []
+        for population in self.description.populations:
+            if isinstance(population, Source):
+                continue
+            learned = self._ask(population.name, "learned")
+            changes = learned.get("population", {})
+            if "bias" in changes:
+                changes["bias"] = changes["bias"].reshape(population.sites, -1)
+            parts.append(population.replace(**changes))
+            for index, connection in enumerate(self.description.incoming(population.name)):
+                changes = learned.get("connections", {}).get(str(index), {})
+                if "weights" in changes:
+                    changes["weights"] = changes["weights"].reshape(self._weight_shape(connection))
+                parts.append(connection.replace(**changes))
+        return self.description.with_parts(*parts)
+
+    def update(self, network: Network) -> None:
+        """Give the cores the parameters that differ from the description last given."""
+        before, self.description = self.description, network
+        try:
+            for population in network.populations:
+                incoming = network.incoming(population.name)
+                if any(part is not before[part.name] for part in (population, *incoming)):
+                    connections = [self._parameters(connection, before) for connection in incoming]
+                    plan = {"population": self._parameters(population, before), "connections": connections}
+                    self._tell(population.name, "update", plan)
+        except Exception:
+            self.description = before
+            raise
+
+    def _feeds(self, population: Population) -> dict[str, str]:
+        """Return the source behind each feed of a core. A source's core listens to that source itself."""
+        if isinstance(population, Source):
+            return {population.name: population.name}
+        return {
+            connection.name: connection.source for connection in self.description.incoming(population.name)
+        }
+
+    def _cell_type(self, population: Population) -> Any:
+        feeds = list(self._feeds(population))
+        members = {
+            "receptor_types": feeds,
+            "standard_receptor_type": False,
+            "get_receptor_type": lambda _, name: feeds.index(name),
+        }
+        return type("wta_core", (self.sim.native_cell_type("wta_core"),), members)()
+
+    def _blueprint(self, population: Population) -> dict[str, Any]:
+        def wiring(source: str, sources: Any) -> dict[str, Any]:
+            return {
+                "source_size": self.description[source].size,
+                "source_seed": child_seed(self._seed, "spikes", source),
+                "fan_in": sources.shape[1],
+                "sources": sources,
+            }
+
+        if isinstance(population, Source):
+            connections = [wiring(population.name, np.arange(population.size)[None])]
+        else:
+            connections = [
+                {
+                    **self._parameters(connection),
+                    **wiring(connection.source, self.description.sources(connection.name)),
+                }
+                for connection in self.description.incoming(population.name)
+            ]
+        sizes = {"size": population.size, "sites": population.sites, "depth": population.depth}
+        return {
+            "seed": child_seed(self._seed, "spikes", population.name),
+            "timestep": self.timestep,
+            "population": {**self._parameters(population), **sizes},
+            "connections": connections,
+        }
+
+    def _parameters(self, part: Population | Connection, before: Network | None = None) -> dict[str, Any]:
+        """Return a part's fields in full shape, less the learned ones that are as in `before`."""
+        fields = part.fields()
+        if before:
+            old = before[part.name].fields()
+            fields = {
+                name: value
+                for name, value in fields.items()
+                if name not in _LEARNED or value is not old[name]
+            }
+        if isinstance(part, Connection):
+            fields["kernel"] = part.kernel_into(self.description[part.target])
+            if "weights" in fields:
+                fields["weights"] = np.broadcast_to(fields["weights"], self._weight_shape(part)).astype(
+                    np.float32
+                )
+        elif "bias" in fields:
+            bias = 0.0 if fields["bias"] is None else fields["bias"]
+            fields["bias"] = np.broadcast_to(bias, (part.sites, part.depth))
+        return {"type": type(part).__name__, **fields}
+
+    def _weight_shape(self, connection: Connection) -> tuple[int, int, int]:
+        return connection.weight_shape(*self.description.ends(connection.name))
+
+    def _tell(self, name: str, command: str, message: Mapping[str, Any]) -> None:
+        self.populations[name].node_collection.set({command: pack(message)})
+
+    def _ask(self, name: str, question: str) -> dict[str, Any]:
+        core = self.populations[name].node_collection
+        core.set({"ask": question})
+        reply: dict[str, Any] = unpack(core.get().get("reply", {}))
+        return reply

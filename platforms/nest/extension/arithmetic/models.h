@@ -1,0 +1,16 @@
+// The kinds of population that a core can simulate, by the names of their Python classes.
+#pragma once
+
+#include "model.h"
+#include "wta.h"
+
+namespace wta {
+
+inline std::unique_ptr<Model> make_model(const Blueprint& plan) {
+  const std::string& type = plan.population.type();
+  if (type == "Input" || type == "Prior") return std::make_unique<Source>(plan);
+  if (type == "WTA") return std::make_unique<WTA>(plan);
+  throw std::invalid_argument("unknown population " + type);
+}
+
+}  // namespace wta

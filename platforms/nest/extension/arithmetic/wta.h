@@ -1,0 +1,117 @@
+// A population of winner-take-all circuits.
+#pragma once
+
+#include "firing.h"
+#include "model.h"
+
+namespace wta {
+
+class WTA : public Model {
+ public:
+  explicit WTA(const Blueprint& plan)
+      : circuits_(plan.population.count("sites")),
+        neurons_(plan.population.count("depth")),
+        seed_(plan.seed),
+        timestep_(plan.timestep),
+        biases_(circuits_, Floats(neurons_, never)),
+        spike_counts_(circuits_ * neurons_),
+        circuit_spike_counts_(circuits_) {
+    require(neurons_ > 0 && circuits_ * neurons_ == plan.population.count("size"), "the circuits do not fit the size");
+    for (Floats& bias : biases_) std::fill_n(bias.data(), neurons_, 0);
+    for (size_t i = 0; i < plan.feeds.size(); ++i) {
+      require(plan.feeds[i].groups() == circuits_, "a connection does not fit the circuits");
+      inputs_.emplace_back(plan.feeds[i], neurons_, plan.connections.item(i).flag("shared"), timestep_);
+    }
+  }
+
+  void set(const Message& population, const Message& connections) override {
+    const Message &firing = population.part("firing"), &state = population.part("state");
+    if (firing.type() != firing_type_) firing_ = make_firing(firing, circuits_, neurons_, timestep_);
+    firing_type_ = firing.type();
+    firing_->set(firing, state);
+    bias_rule_ = make_bias_rule(population.part("bias_rule"));
+    if (population.has("bias")) {
+      const std::vector<float> bias = population.array<float>("bias", circuits_ * neurons_);
+      for (size_t c = 0; c < circuits_; ++c) std::copy_n(&bias[c * neurons_], neurons_, biases_[c].data());
+    }
+    if (state.has("spike_counts")) {
+      spike_counts_ = state.array<double>("spike_counts", circuits_ * neurons_);
+      for (size_t c = 0; c < circuits_; ++c)
+        circuit_spike_counts_[c] = std::accumulate(&spike_counts_[c * neurons_], &spike_counts_[c * neurons_] + neurons_, 0.0);
+    }
+    for (size_t i = 0; i < inputs_.size(); ++i) inputs_[i].set(connections.item(i));
+  }
+
+  Message learned() const override {
+    Message message;
+    Message &population = message.parts["population"], &state = population.parts["state"];
+    if (bias_rule_ || has_learned_bias_) {
+      std::vector<float> bias;
+      for (const Floats& circuit : biases_) bias.insert(bias.end(), circuit.data(), circuit.data() + neurons_);
+      population.put("bias", bias);
+    }
+    if (std::ranges::any_of(circuit_spike_counts_, [](double count) { return count > 0; }))
+      state.put("spike_counts", spike_counts_);
+    firing_->add_learned(state);
+    for (size_t i = 0; i < inputs_.size(); ++i)
+      message.parts["connections"].parts[std::to_string(i)] = inputs_[i].learned();
+    return message;
+  }
+
+  void begin_batch(const Message& batch) override {
+    learns_bias_ = bias_rule_ && batch.flag("learn");
+    learning_.clear();
+    for (size_t i = 0; i < inputs_.size(); ++i)
+      if (batch.part("connections").item(i).flag("learn")) learning_.push_back(&inputs_[i]);
+  }
+
+  void clear() override {
+    firing_->clear();
+    for (Synapses& input : inputs_) input.clear();
+  }
+
+  void step(int64_t step, std::vector<uint32_t>& fired, float* potentials) override {
+    const uint64_t step_seed = child_seed(seed_, step);
+    for (size_t c = 0; c < circuits_; ++c) {
+      for (Synapses& input : inputs_) input.step(c);
+      Draws draws(step_seed, c);
+      const size_t winner =
+          firing_->winner({c, neurons_, biases_[c], inputs_}, draws, potentials ? potentials + c * neurons_ : nullptr);
+      if (winner == no_winner) continue;
+      fired.push_back(c * neurons_ + winner);
+      if (learns_bias_ || !learning_.empty()) learn(c, winner);
+    }
+  }
+
+ private:
+  void learn(size_t circuit, size_t winner) {
+    const double spikes = ++spike_counts_[circuit * neurons_ + winner];
+    ++circuit_spike_counts_[circuit];
+    for (Synapses* input : learning_) input->learn(circuit, winner, input->shared() ? spikes_of_all(winner) : spikes);
+    if (learns_bias_ && bias_rule_) {
+      bias_rule_->apply({biases_[circuit].data(), neurons_}, winner, circuit_spike_counts_[circuit]);
+      has_learned_bias_ = true;
+    }
+  }
+
+  // Shared weights have been taught by this neuron of every circuit.
+  double spikes_of_all(size_t neuron) const {
+    double spikes = 0;
+    for (size_t c = 0; c < circuits_; ++c) spikes += spike_counts_[c * neurons_ + neuron];
+    return spikes;
+  }
+
+  size_t circuits_, neurons_;
+  uint64_t seed_;
+  double timestep_;
+  std::vector<Floats> biases_;
+  std::vector<double> spike_counts_, circuit_spike_counts_;
+  std::vector<Synapses> inputs_;
+  std::vector<Synapses*> learning_;
+  std::unique_ptr<Firing> firing_;
+  std::string firing_type_;
+  std::unique_ptr<BiasRule> bias_rule_;
+  bool learns_bias_ = false, has_learned_bias_ = false;
+};
+
+}  // namespace wta

@@ -1,0 +1,110 @@
+"""Loads PyNN's NEST backend without its noise, and gives it to one user at a time."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import logging
+import os
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from pynn_wta.errors import PlatformError, ValidationError
+from pynn_wta.platforms.nest.toolchain import INSTALL_NEST, nest_config
+
+_NOISE = (
+    r"Can't check weight, conductance status unknown",
+    r"Cannot find nest-config",
+    r"\s*(SetStatus|GetStatus|set_verbosity)\b.*deprecated",
+    r"\s*Provided for backward compatibility only",
+)
+_TICS_PER_MS = 1000
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    return "does not allow setting an initial value" not in record.getMessage()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence, by name, what PyNN and NEST say on every run, and give NEST's errors our type."""
+    logger = logging.getLogger("PyNN")
+    logger.addFilter(_is_news)
+    try:
+        with warnings.catch_warnings():
+            for message in _NOISE:
+                warnings.filterwarnings("ignore", f"(?s){message}")
+            yield
+    except Exception as error:
+        if any(kind.__name__ == "KernelException" for kind in type(error).__mro__):
+            raise PlatformError(f"NEST refused: {error}") from error
+        raise
+    finally:
+        logger.removeFilter(_is_news)
+
+
+@functools.cache
+def pynn() -> Any:
+    """Return the module ``pyNN.nest``."""
+    environment = {"PYNEST_QUIET": "1"}
+    if not nest_config("--prefix"):
+        # PyNN would try to build its own extensions with a wheel's nest-config at every import, and fail.
+        folders = [folder for folder in os.get_exec_path() if not Path(folder, "nest-config").exists()]
+        environment["PATH"] = os.pathsep.join(folders)
+    try:
+        with mock.patch.dict(os.environ, environment), quietly():
+            nest = importlib.import_module("nest")
+            nest.verbosity = nest.VerbosityLevel.FATAL
+            return importlib.import_module("pyNN.nest")
+    except (ImportError, AttributeError) as error:
+        raise PlatformError(f"NEST cannot be loaded: {error}. {INSTALL_NEST}") from error
+
+
+class Session:
+    """One use of NEST, from PyNN's ``setup`` to its ``end``. NEST has one kernel per process.
+
+    Times are in ms. `sim` is the module ``pyNN.nest``.
+    """
+
+    _live: Session | None = None
+
+    def __init__(
+        self, timestep: float, min_delay: float, max_delay: float, threads: int = 1, seed: int = 0
+    ) -> None:
+        if Session._live:
+            raise PlatformError(
+                "Another Simulator is still open on NEST, which runs one network per process. "
+                "Close it first, or use a `with` block."
+            )
+        tics = timestep * _TICS_PER_MS
+        if tics < 0.5 or abs(tics - round(tics)) > 1e-6:
+            raise ValidationError(f"NEST needs a time step of whole microseconds, not {timestep:g} ms.")
+        self.sim = pynn()
+        with quietly():
+            self.sim.setup(
+                timestep=timestep,
+                min_delay=min_delay,
+                max_delay=max_delay,
+                threads=threads,
+                rng_seed=seed % (2**31 - 1) + 1,
+                spike_precision="on_grid",
+                verbosity="fatal",
+            )
+        # PyNN makes a folder for recordings that stay in memory anyway. A killed run would leave it behind.
+        state = self.sim.simulator.state
+        while state.tempdirs:
+            shutil.rmtree(state.tempdirs.pop(), ignore_errors=True)
+        Session._live = self
+
+    def close(self) -> None:
+        """Free the kernel's memory, and let the next session begin."""
+        if Session._live is self:
+            Session._live = None
+            with quietly():
+                self.sim.simulator.state.clear()
+                self.sim.end()

@@ -1,0 +1,22 @@
+"""The images of Rieger's first experiment: noisy horizontal and vertical bars."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pynn_wta.arrays import Array, Integers
+
+SIDE, BAR_WIDTH = 35, 7
+HORIZONTAL, VERTICAL = 0, 1
+
+
+def bar_images(orientations: Integers, centres: Integers) -> Array:
+    """Return clean images, true on the bar. A bar near the edge is cut off."""
+    on_bar = np.abs(np.arange(SIDE) - np.asarray(centres)[:, None]) <= BAR_WIDTH // 2
+    horizontal = np.asarray(orientations)[:, None, None] == HORIZONTAL
+    return np.where(horizontal, on_bar[:, :, None], on_bar[:, None, :])
+
+
+def flipped(values: Array, chance: float, rng: np.random.Generator) -> Array:
+    """Return binary values with each flipped at random."""
+    return np.asarray(values ^ (rng.random(values.shape, np.float32) < chance))

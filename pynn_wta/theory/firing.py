@@ -1,0 +1,49 @@
+"""Who wins, and what that does to a circuit. Times are in ms."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import softmax
+
+from pynn_wta.arrays import Array, Floats
+from pynn_wta.description.firing import Accumulate, Softmax
+
+
+def softmax_chances(firing: Softmax, potentials: Floats, timestep: float) -> Floats:
+    """Return the probability that each neuron (last axis) fires in one step."""
+    return np.asarray(firing.rate * timestep * 1e-3 * softmax(potentials, axis=-1))
+
+
+def accumulate_chances(firing: Accumulate, potentials: Floats) -> Floats:
+    """Return the probability that each neuron (last axis) draws a spike in one step and is the one kept.
+
+    That is ``p_k E[1 / (1 + others drawn)]``, and the mean is the integral over t from 0 to 1 of the product
+    of the others' ``1 - p + p t``: a polynomial, which Gauss-Legendre quadrature integrates exactly.
+    """
+    p = np.exp(np.minimum(potentials - firing.threshold, 0))
+    nodes, weights = np.polynomial.legendre.leggauss(p.shape[-1] // 2 + 1)
+    factors = 1 - p[..., None] + p[..., None] * (nodes + 1) / 2
+    others = factors.prod(axis=-2, keepdims=True) / factors
+    return np.asarray(p * (others @ weights) / 2)
+
+
+def accumulate(
+    firing: Accumulate, drive: Floats, arrivals: Array, fired: Array, timestep: float
+) -> tuple[Floats, float]:
+    """Return the potentials at each step's draw, and the final inhibition, of a circuit whose spikes are given.
+
+    `drive` (steps, neurons) is the summed weight of the spikes that arrive, `arrivals` (steps) their number,
+    and `fired` (steps) says when the circuit fired.
+    """
+    history = np.empty_like(drive, float)
+    mu, inhibition, silence = np.zeros(drive.shape[1]), firing.inhibition, 0.0
+    for step in range(len(drive)):
+        silence += timestep
+        mu = history[step] = np.clip(
+            mu + drive[step] - max(inhibition, 0) * arrivals[step], 0, firing.threshold
+        )
+        inhibition -= firing.fall * max(silence - firing.interval, 0)
+        if fired[step]:
+            inhibition += firing.rise * max(firing.interval - silence, 0)
+            mu, silence = np.zeros_like(mu), 0.0
+    return history, inhibition

@@ -1,0 +1,46 @@
+"""Traces and potentials for given spikes. Spikes are counts of shape (time steps, inputs); times are in ms."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.signal import lfilter
+
+from pynn_wta.arrays import Array, Floats
+from pynn_wta.description.kernels import DoubleExponential, Kernel, Rectangular
+from pynn_wta.errors import ValidationError
+
+
+def spike_raster(times: Floats, neurons: Array, steps: int, size: int, timestep: float) -> Floats:
+    """Return the number of spikes of each neuron in each time step."""
+    raster = np.zeros((steps, size))
+    np.add.at(raster, (np.floor(np.asarray(times) / timestep + 1e-6).astype(int), neurons), 1)
+    return raster
+
+
+def response(kernel: Kernel, steps: int, timestep: float) -> Floats:
+    """Return what one spike adds to the trace in its own step and in those after it."""
+    lag = np.arange(steps)
+    if isinstance(kernel, DoubleExponential):
+        t = (lag + 1) * timestep
+        lasts = steps if kernel.cutoff is None else max(1, round(kernel.cutoff / timestep))
+        return (np.exp(-t / kernel.tau_decay) - np.exp(-t / kernel.tau_rise)) * (lag < lasts)
+    if isinstance(kernel, Rectangular):
+        return (lag < max(1, round(kernel.width / timestep))).astype(float)
+    raise ValidationError(f"There is no oracle for {kernel.label}.")
+
+
+def convolved(spikes: Array, impulse_response: Floats) -> Floats:
+    """Return the sum of each input's responses at each step."""
+    taps = np.trim_zeros(impulse_response, "b")
+    return np.asarray(lfilter(taps if len(taps) else [0.0], 1, spikes, axis=0))
+
+
+def trace(kernel: Kernel, spikes: Array, timestep: float) -> Floats:
+    """Return x(t), of the same shape as `spikes`."""
+    x = convolved(spikes, response(kernel, len(spikes), timestep))
+    return np.minimum(x, 1) if getattr(kernel, "binary", False) else x
+
+
+def potentials(x: Floats, weights: Floats, bias: Floats | float = 0.0) -> Floats:
+    """Return ``u = bias + weights @ x`` at each step, for weights of shape (neurons, inputs)."""
+    return np.asarray(bias + x @ weights.T)
