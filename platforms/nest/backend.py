@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pynn_wta.description.network import Network
+from pynn_wta.description.populations import Source
 from pynn_wta.errors import PlatformError
 from pynn_wta.platforms.backend import Backend, Batch, Recording, Settings
 from pynn_wta.platforms.nest.cores import Cores
@@ -10,6 +11,9 @@ from pynn_wta.platforms.nest.session import Session, quietly
 
 # Python sees Ctrl-C only between calls of NEST.
 _STEPS_PER_CALL = 200_000
+
+# NEST exchanges spikes once per min_delay, which costs more than a step of a small circuit.
+_STEPS_PER_SLICE_ALONE = 100
 
 
 class NestBackend(Backend):
@@ -21,12 +25,13 @@ class NestBackend(Backend):
                 "The platform 'nest' has no limits to emulate. Name 'spinnaker' or 'brainscales'."
             )
         self.timestep = settings.timestep or 1.0
+        min_delay = self.timestep * (_STEPS_PER_SLICE_ALONE if _is_one_core(network) else 1)
         longest_delay = max((connection.delay or 0 for connection in network.connections), default=0)
-        self._session = Session(self.timestep, self.timestep, longest_delay + self.timestep, settings.threads)
+        self._session = Session(self.timestep, min_delay, longest_delay + min_delay, settings.threads)
         try:
             with quietly():
                 self._cores = Cores(self._session.sim, network, settings.seed)
-                # PyNN lengthens its first run by a step. The cores sleep through this one.
+                # PyNN lengthens its first run by min_delay. The cores sleep through this one.
                 self._session.sim.run(self.timestep)
         except BaseException:
             self._session.close()
@@ -50,3 +55,9 @@ class NestBackend(Backend):
 
     def close(self) -> None:
         self._session.close()
+
+
+def _is_one_core(network: Network) -> bool:
+    """Say whether no spike has to pass from core to core."""
+    circuits = [population.name for population in network.populations if not isinstance(population, Source)]
+    return len(circuits) <= 1 and not any(connection.source in circuits for connection in network.connections)

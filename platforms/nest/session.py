@@ -108,3 +108,10 @@ class Session:
             with quietly():
                 self.sim.simulator.state.clear()
                 self.sim.end()
+
+
+def population_without_devices(sim: Any, size: int, cell_type: Any, label: str) -> Any:
+    """Return a Population that PyNN cannot record. Its usual recording devices take time even when unused."""
+    members = {"_simulator": sim.simulator, "_clear_simulator": lambda _: None, "_reset": lambda _: None}
+    recorder = type("Recorder", (importlib.import_module("pyNN.recording").Recorder,), members)
+    return type("Population", (sim.Population,), {"_recorder_class": recorder})(size, cell_type, label=label)
