@@ -95,6 +95,9 @@ class Session:
                 spike_precision="on_grid",
                 verbosity="fatal",
             )
+        # NEST logs each resize of its spike buffer, and PyNN reads that log at every run: without this,
+        # memory and the time of a call grow with the length of the simulation.
+        self.sim.simulator.nest.spike_buffer_shrink_limit = 0.0
         # PyNN makes a folder for recordings that stay in memory anyway. A killed run would leave it behind.
         state = self.sim.simulator.state
         while state.tempdirs:
