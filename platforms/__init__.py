@@ -18,12 +18,17 @@ PLATFORMS = {
     "spinnaker": "spinnaker.backend:SpinnakerBackend",
     "brainscales": "brainscales.backend:BrainScalesBackend",
 }
+# What stands in for a chip under `emulate`. It needs none of the chip's software.
+EMULATIONS = {
+    "spinnaker": "nest_portable.backend:SpinnakerEmulation",
+    "brainscales": "nest_portable.backend:BrainScalesEmulation",
+}
 
 
 def backend_class(platform: str, emulate: bool = False) -> type[Backend]:
     """Return the Backend of a platform, or the one that emulates its limits on NEST."""
     if platform not in PLATFORMS:
         raise PlatformError(unknown_name("platform", platform, PLATFORMS))
-    module, name = PLATFORMS[platform].split(":")
+    module, name = (PLATFORMS | EMULATIONS if emulate else PLATFORMS)[platform].split(":")
     backend: type[Backend] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
     return backend

@@ -36,7 +36,7 @@ class Assembly:
     cells: dict[str, Cells] = field(default_factory=dict)
     projections: list[Projection] = field(default_factory=list)
     _rates: dict[str, tuple[Floats, bool]] = field(default_factory=dict)
-    _spikes: dict[str, SpikeSources] = field(default_factory=dict)
+    _spikes: dict[str, tuple[SpikeSources, bool]] = field(default_factory=dict)
 
     def add_cells(self, cells: Cells) -> None:
         """Add a population. The one that stands for a described population has its name."""
@@ -46,9 +46,12 @@ class Assembly:
         """Add sources with a row of rates for each presentation, or one row for the whole run."""
         self._rates[name] = (np.atleast_2d(rates), regular)
 
-    def add_spikes(self, name: str, size: int, spikes: Spikes) -> None:
-        """Add sources with given spike times. They are silent while the cells settle."""
-        self._spikes[name] = SpikeSources(name, size, spikes)
+    def add_spikes(self, name: str, size: int, spikes: Spikes, *, rehearse: bool = False) -> None:
+        """Add sources with given spike times.
+
+        While the cells settle they are silent or, to `rehearse`, play the start of the coming presentation.
+        """
+        self._spikes[name] = (SpikeSources(name, size, spikes), rehearse)
 
     def connect(
         self, source: str, target: str, pre: Array, post: Array, weights: Array | float, delay: float = 0.0
@@ -74,10 +77,13 @@ class Assembly:
             RateSources(name, rates, edges if len(rates) > 1 else edges[[0, -1]], regular)
             for name, (rates, regular) in self._rates.items()
         ]
-        for name, given in self._spikes.items():
+        for name, (given, rehearse) in self._spikes.items():
             times, ids = given.spikes
             shown = np.searchsorted(np.round(onsets, 6), np.round(times, 6), side="right") - 1
-            sources.append(SpikeSources(name, given.size, Spikes(times + (starts - onsets)[shown], ids)))
+            early = rehearse & (times - onsets[shown] < waits[shown])
+            times = times + (starts - onsets)[shown]
+            spikes = Spikes(np.append(times, (times - waits[shown])[early]), np.append(ids, ids[early]))
+            sources.append(SpikeSources(name, given.size, spikes))
         step = self.limits.timestep
         return Lowered(
             timestep=step,

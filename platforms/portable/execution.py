@@ -20,13 +20,15 @@ def source_spikes(source: RateSources | SpikeSources, seed: int) -> Spikes:
     return source.spikes if isinstance(source, SpikeSources) else source.draw(generator(seed, source.name))
 
 
-def delay_range(lowered: Lowered) -> dict[str, float]:
-    """Return the delays that PyNN's ``setup`` must allow."""
+def delay_range(lowered: Lowered) -> tuple[float, float]:
+    """Return the shortest and the longest delay, which PyNN's ``setup`` must allow."""
     delays = [projection.delay for projection in lowered.projections] or [lowered.timestep]
-    return {"min_delay": min(delays), "max_delay": max(delays)}
+    return min(delays), max(delays)
 
 
-def simulate(sim: Any, lowered: Lowered, seed: int, variation: Variation | None = None) -> dict[str, Spikes]:
+def simulate(
+    sim: Any, lowered: Lowered, seed: int, variation: Variation | None = None, source_type: Any = None
+) -> dict[str, Spikes]:
     """Build and run the network on a PyNN module that has just been set up, and return its spikes."""
     populations = {}
     for cells in lowered.cells:
@@ -34,9 +36,9 @@ def simulate(sim: Any, lowered: Lowered, seed: int, variation: Variation | None 
         populations[cells.name] = sim.Population(cells.size, sim.IF_curr_exp(**parameters))
         populations[cells.name].initialize(v=cells.parameters["v_rest"])
     for source in lowered.sources:
-        trains = _trains(source_spikes(source, seed), source.size, lowered.timestep)
-        spike_times = [sim.Sequence(train) for train in trains]
-        populations[source.name] = sim.Population(source.size, sim.SpikeSourceArray(spike_times=spike_times))
+        times = trains(source_spikes(source, seed), source.size, lowered.timestep)
+        populations[source.name] = sim.Population(source.size, (source_type or sim.SpikeSourceArray)())
+        populations[source.name].set(spike_times=[sim.Sequence(train) for train in times])
     for projection in lowered.projections:
         synapses = np.column_stack([projection.pre, projection.post, projection.weights])
         sim.Projection(
@@ -52,7 +54,7 @@ def simulate(sim: Any, lowered: Lowered, seed: int, variation: Variation | None 
     return {name: _recorded(populations[name], lowered.timestep) for name in lowered.record}
 
 
-def _trains(spikes: Spikes, size: int, timestep: float) -> list[Floats]:
+def trains(spikes: Spikes, size: int, timestep: float) -> list[Floats]:
     """Return each source's spike times, on the grid and in order."""
     steps = np.round(spikes.times / timestep).astype(np.int64)
     span = int(steps.max(initial=0)) + 1

@@ -29,8 +29,22 @@ class Limits:
     spike_loss: float = 0.0
     """Assumed share of the spikes that are lost on their way into and out of the chip."""
 
+    def summary(self) -> str:
+        """Say in words what an emulation applies."""
+        parts = [f"time step {self.timestep:g} ms"]
+        parts += [f"delays {'of' if self.max_delay == self.min_delay else 'from'} {self.min_delay:g} ms"]
+        if self.weight_bits:
+            parts.append(f"{self.weight_bits}-bit weights")
+        if self.mismatch or self.threshold_mismatch or self.spike_loss:
+            parts.append(
+                f"and, as assumptions, {self.mismatch:.0%} mismatch of time constants and synaptic strengths, "
+                f"{self.threshold_mismatch:.0%} of thresholds and {self.spike_loss:.0%} spike loss"
+            )
+        return ", ".join(parts)
 
-SOFTWARE = Limits("software", timestep=0.5, min_delay=0.5)
+
+NEST_PORTABLE = Limits("nest-portable", timestep=0.5, min_delay=0.5)
+NEURON = Limits("neuron", timestep=0.5, min_delay=0.5)
 SPINNAKER = Limits("spinnaker", timestep=0.1, min_delay=0.1, weight_bits=16, summed_weights=True)
 BRAINSCALES = Limits(
     "brainscales",
@@ -44,3 +58,10 @@ BRAINSCALES = Limits(
     threshold_mismatch=0.02,
     spike_loss=0.02,
 )
+
+
+def emulation_notice(platform: str) -> str:
+    """Return the sentence that marks an emulated result, with the values that the emulation takes."""
+    limits = {limits.name: limits for limits in (SPINNAKER, BRAINSCALES)}.get(platform)
+    values = f": {limits.summary()}" if limits else ""
+    return f"Emulated: these spikes come from no chip, but from NEST under the limits of {platform}{values}."

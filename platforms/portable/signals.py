@@ -40,6 +40,19 @@ class Stimuli:
         """Return the probability that each neuron of a source fires in a time step."""
         return np.minimum(np.asarray(self.rates[name], float) * (self.timestep / 1000), 1)
 
+    def draw(self, name: str, rng: np.random.Generator) -> Spikes:
+        """Return a source's spikes as described, in order of time: the given ones, or ones from its rates."""
+        if name in self.spikes or name not in self.rates:
+            return self.spikes.get(name, Spikes(np.zeros(0), np.zeros(0, np.intp)))
+        steps, ids, first = [], [], 0
+        for probabilities, duration in zip(self.probabilities(name), self.durations, strict=True):
+            active, length = np.flatnonzero(probabilities), round(duration / self.timestep)
+            fired = np.nonzero(rng.random((length, len(active)), np.float32) < probabilities[active])
+            steps.append(first + fired[0])
+            ids.append(active[fired[1]])
+            first += length
+        return Spikes(np.concatenate(steps) * self.timestep, np.concatenate(ids))
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -76,13 +89,13 @@ def input_signal(assembly: Assembly, stimuli: Stimuli, name: str, rates: Floats,
 
         if name in stimuli.spikes:
             spikes = _while_on(stimuli.spikes[name], area, 1000 / carrier, stimuli)
-            assembly.add_spikes(held, rates.shape[1], spikes)
+            assembly.add_spikes(held, rates.shape[1], spikes, rehearse=name in stimuli.rates)
         else:
             assembly.add_rates(held, carrier * share_on(stimuli.probabilities(name)), regular=True)
         expected = carrier * share_on(np.minimum(rates * timestep / 1000, 1))
         return Signal(held, expected, 1000 / carrier, tau if name in stimuli.spikes else None)
     if name in stimuli.spikes:
-        assembly.add_spikes(name, rates.shape[1], stimuli.spikes[name])
+        assembly.add_spikes(name, rates.shape[1], stimuli.spikes[name], rehearse=name in stimuli.rates)
         return Signal(name, rates, area, tau)
     probabilities = stimuli.probabilities(name)
     if ((probabilities == 0) | (probabilities >= STEADY_PROBABILITY)).all():

@@ -1,0 +1,1 @@
+"""The platform ``neuron``: standard cells on the NEURON simulator."""

@@ -1,0 +1,57 @@
+"""The back end that runs standard cells on NEURON."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+import sysconfig
+import warnings
+from contextlib import redirect_stdout
+from typing import Any
+from unittest import mock
+
+from pynn_wta.errors import PlatformError, import_extra
+from pynn_wta.platforms.portable.backend import PortableBackend
+from pynn_wta.platforms.portable.calibration import Calibrator
+from pynn_wta.platforms.portable.execution import delay_range, simulate
+from pynn_wta.platforms.portable.limits import NEURON
+from pynn_wta.platforms.portable.lowered import Lowered, Spikes
+
+
+@functools.cache
+def pynn() -> Any:
+    """Return the module ``pyNN.neuron``, whose first import on a machine compiles its mechanisms."""
+    # NEURON's compiler script lies beside Python's, which is not on the path unless the environment is active.
+    path = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
+    environment = {"NEURON_MODULE_OPTIONS": "-nogui", "PATH": path}
+    with mock.patch.dict(os.environ, environment), redirect_stdout(sys.stderr), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "mpi4py not available")
+        import_extra("neuron", "neuron", "The platform neuron")
+        try:
+            return import_extra("pyNN.neuron", "neuron", "The platform neuron")
+        except (OSError, RuntimeError) as error:
+            raise PlatformError(
+                f"PyNN could not compile or load its NEURON mechanisms: {error}. "
+                "It needs make, a C++ compiler, and the right to write to its own folder once."
+            ) from error
+
+
+class NeuronBackend(PortableBackend):
+    """Standard cells on NEURON. It integrates differently from NEST, so it calibrates on itself."""
+
+    limits = NEURON
+
+    def calibrator(self) -> Calibrator:
+        pynn()
+        return Calibrator(f"NEURON {sys.modules['neuron'].__version__}", self.execute, self.limits)
+
+    def execute(self, lowered: Lowered, seed: int) -> dict[str, Spikes]:
+        sim = pynn()
+        shortest, longest = delay_range(lowered)
+        sim.setup(timestep=lowered.timestep, min_delay=shortest, max_delay=longest, use_cvode=False)
+        try:
+            return simulate(sim, lowered, seed)
+        finally:
+            sim.end()
+            sim.simulator.state.clear()
