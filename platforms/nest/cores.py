@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pynn_wta.description.connections import Connection
+from pynn_wta.description.macrocolumn import Macrocolumn
 from pynn_wta.description.network import Network
 from pynn_wta.description.populations import Population, Source
 from pynn_wta.errors import ValidationError
@@ -18,6 +19,9 @@ from pynn_wta.seeds import child_seed
 
 # The fields that learning changes. A core gets them only when the user replaces them.
 _LEARNED = ("weights", "bias", "state")
+
+# The feed between a position and a velocity macrocolumn. No connection can have a name of two lines.
+_FIBRES = "coincidence\nfibres"
 
 
 class Cores:
@@ -34,6 +38,7 @@ class Cores:
         self._busy: set[str] = set()
         self.populations: dict[str, Any] = {}
 
+        self._check_macrocolumns(network)
         nest = sim.simulator.nest
         if "wta_core" not in nest.node_models:
             nest.Install(str(extension_module()))
@@ -47,6 +52,9 @@ class Cores:
                 self.project(
                     self.populations[connection.source], connection.target, connection.name, connection.delay
                 )
+        for population in network.populations:
+            if partner := self._partner(population):
+                self.project(self.populations[partner.name], population.name, _FIBRES, None)
 
     def project(self, cells: Any, target: str, receptor: str, delay: float | None) -> None:
         """Connect a core, or a cell for each source neuron, to the feed of that name in the core `target`."""
@@ -132,6 +140,7 @@ class Cores:
 
     def update(self, network: Network) -> None:
         """Give the cores the parameters that differ from the description last given."""
+        self._check_macrocolumns(network)
         before, self.description = self.description, network
         try:
             for population in network.populations:
@@ -148,9 +157,21 @@ class Cores:
         """Return the source behind each feed of a core. A source's core listens to that source itself."""
         if isinstance(population, Source):
             return {population.name: population.name}
-        return {
-            connection.name: connection.source for connection in self.description.incoming(population.name)
-        }
+        feeds = {each.name: each.source for each in self.description.incoming(population.name)}
+        if partner := self._partner(population):
+            feeds[_FIBRES] = partner.name
+        return feeds
+
+    def _partner(self, population: Population) -> Macrocolumn | None:
+        return population.partner(self.description) if isinstance(population, Macrocolumn) else None
+
+    def _check_macrocolumns(self, network: Network) -> None:
+        for column in network.populations:
+            if isinstance(column, Macrocolumn):
+                column.check_timestep(self.timestep)
+                built = self.description[column.name]
+                if (column.periodic, column.velocity_of) != (built.periodic, built.velocity_of):
+                    raise column.invalid("periodic and velocity_of cannot change in a live Simulator.")
 
     def _cell_type(self, population: Population) -> Any:
         feeds = list(self._feeds(population))
@@ -180,6 +201,8 @@ class Cores:
                 }
                 for connection in self.description.incoming(population.name)
             ]
+        if partner := self._partner(population):
+            connections.append({"partner": partner, **wiring(partner.name, np.arange(partner.size)[None])})
         sizes = {"size": population.size, "sites": population.sites, "depth": population.depth}
         return {
             "seed": child_seed(self._seed, "spikes", population.name),
@@ -191,6 +214,8 @@ class Cores:
     def _parameters(self, part: Population | Connection, before: Network | None = None) -> dict[str, Any]:
         """Return a part's fields in full shape, less the learned ones that are as in `before`."""
         fields = part.fields()
+        if isinstance(part, Macrocolumn):  # it learns nothing, and its bias is a plain number
+            return {"type": type(part).__name__, **fields}
         if before:
             old = before[part.name].fields()
             fields = {

@@ -10,6 +10,8 @@ import numpy as np
 from pynn_wta.arrays import Floats, Integers
 from pynn_wta.theory.macrocolumn import NeuralFilter, centre_of_mass, growth, normalise
 
+VELOCITIES = 11  # from −5 to 5 minicolumns per epoch
+_PARTICLES = 1000
 _START_VARIANCE = 500.0  # equation 4.6, without the off-diagonal entries that make it singular
 
 
@@ -33,12 +35,11 @@ def rate_filter(
     velocity_beta: float,
     velocity_bias: float,
     velocity_diffusion: float,
-    velocities: int = 11,
 ) -> Estimate:
     """Algorithm 1 with the growth function of equation 5.1, read out by the centre of mass."""
     model = NeuralFilter(
         grid,
-        (velocities,) * len(grid),
+        (VELOCITIES,) * len(grid),
         growth.regulated(beta, bias, diffusion),
         growth.regulated(velocity_beta, velocity_bias, velocity_diffusion),
         width,
@@ -59,6 +60,7 @@ def kalman_filter(
         and for a step of position beyond the velocity.
     gate
         A measurement whose Mahalanobis distance from the prediction is larger than this is ignored.
+        After four in a row the filter starts afresh: without that, it never finds a lost object again.
     """
     from filterpy.common import Q_discrete_white_noise
     from filterpy.kalman import KalmanFilter
@@ -72,12 +74,17 @@ def kalman_filter(
         kalman.F, kalman.H = np.kron([[1, 1], [0, 1]], axes), np.kron([[1, 0]], axes)
         kalman.Q, kalman.R = np.kron(process, axes), noise**2 * axes
         kalman.P *= _START_VARIANCE
+        ignored = 0
         for epoch, seen in enumerate(measured[trial]):
             kalman.predict()
             # The axes are independent and alike, so the innovation's covariance is a multiple of I.
             miss = seen - kalman.x[:dimensions, 0]
-            if miss @ miss <= gate**2 * (kalman.P[0, 0] + noise**2):  # false for NaN
+            if miss @ miss <= gate**2 * (kalman.P[0, 0] + noise**2):
                 kalman.update(seen)
+                ignored = 0
+            elif np.isfinite(miss).all() and (ignored := ignored + 1) == 4:
+                kalman.x, kalman.P = kalman.H.T @ seen[:, None], _START_VARIANCE * np.eye(2 * dimensions)
+                ignored = 0
             means[trial, epoch], variances[trial, epoch] = kalman.x[:, 0], kalman.P.diagonal()
     (position, velocity), spreads = np.split(means, 2, 2), np.split(np.sqrt(variances), 2, 2)
     return Estimate(position, spreads[0], velocity, spreads[1])
@@ -92,8 +99,6 @@ def particle_filter(
     jitter: float,
     outliers: float,
     turns: float,
-    particles: int = 1000,
-    seed: int = 0,
 ) -> Estimate:
     """A bootstrap particle filter that expects outliers and sudden turns.
 
@@ -106,7 +111,7 @@ def particle_filter(
     turns
         The chance per epoch that a particle draws a new velocity, from the range of the velocity column.
     """
-    rng = np.random.default_rng(seed)
+    rng, particles = np.random.default_rng(0), _PARTICLES
     trials, epochs, dimensions = measured.shape
     shape, reach = (trials, particles, dimensions), (np.array(grid) - 1) / 2
     position, velocity = rng.uniform(-reach, reach, shape), rng.uniform(-5, 5, shape)
