@@ -15,6 +15,7 @@ from pynn_wta.errors import ValidationError
 from pynn_wta.platforms.backend import Batch, Recording, Spikes
 from pynn_wta.platforms.nest.build import extension_module
 from pynn_wta.platforms.nest.messages import pack, unpack
+from pynn_wta.platforms.nest.session import population_without_devices
 from pynn_wta.seeds import child_seed
 
 # The fields that learning changes. A core gets them only when the user replaces them.
@@ -43,8 +44,8 @@ class Cores:
         if "wta_core" not in nest.node_models:
             nest.Install(str(extension_module()))
         for population in network.populations:
-            self.populations[population.name] = sim.Population(
-                1, self._cell_type(population), label=population.name
+            self.populations[population.name] = population_without_devices(
+                sim, 1, self._cell_type(population), population.name
             )
             self._tell(population.name, "build", self._blueprint(population))
         for connection in network.connections:
