@@ -67,9 +67,9 @@ class Feed {
     const uint64_t step_seed = drawn_.empty() ? 0 : child_seed(seed_, step);
     for (Group& group : groups_) {
       uint32_t* end = group.slots.data();
-      for (size_t i = group.first_drawn; i < group.end_drawn; ++i) {
-        const Drawn& block = drawn_[i];
-        end = compress(block.slots, neuron_bits(block.keys, step_seed) < block.chances, end);
+      for (const Drawn& block : std::span(drawn_).subspan(group.first_drawn, group.end_drawn - group.first_drawn)) {
+        // Signed numbers compare in one instruction, and let -1 stand for never.
+        end = compress(block.slots, Integers(neuron_bits(block.keys, step_seed)) <= Integers(block.limits), end);
       }
       group.count = end - group.slots.data();
     }
@@ -96,7 +96,7 @@ class Feed {
     size_t count = 0, first_drawn = 0, end_drawn = 0;
   };
   struct alignas(sizeof(Words)) Drawn {
-    Words keys, chances, slots;  // a chance is out of 2^31
+    Words keys, limits, slots;  // a slot fires if its 31 random bits are at most its limit
   };
 
   Drawn* list_active(const float* rates, const uint32_t* sources, float per_hz, Drawn* block) {
@@ -104,11 +104,11 @@ class Feed {
     size_t count = 0;
     for (uint32_t slot = 0; slot < fan_in_; ++slot) active_[count] = slot, count += rates[sources[slot]] > 0;
     for (size_t first = 0; first < count; first += lanes, ++block) {
-      *block = Drawn();
+      *block = {Words{}, ~Words{}, Words{}};
       for (size_t lane = 0; lane < std::min(lanes, count - first); ++lane) {
         const uint32_t slot = active_[first + lane];
         block->keys[lane] = neuron_key(sources[slot], seed_);
-        block->chances[lane] = uint32_t(std::min(rates[sources[slot]] * per_hz, 0x1p31f));
+        block->limits[lane] = uint32_t(std::min(rates[sources[slot]] * per_hz, 0x1p31f)) - 1;
         block->slots[lane] = slot;
       }
     }

@@ -26,7 +26,7 @@ class Draws {
   uint64_t state_;
 };
 
-// 32-bit hashing, which vector units do 8 or 16 at a time. Both functions are bijections of their first
+// 32-bit hashing, which vector units do many at a time. Both functions are bijections of their first
 // argument, so no two neurons ever share a number.
 inline uint32_t neuron_key(uint32_t x, uint64_t seed) {
   x = (x ^ uint32_t(seed)) * 0x9e3779b1u;

@@ -15,10 +15,10 @@ inline constexpr float largest_weight = 1e18f;
 class LearningRate {
  public:
   explicit LearningRate(const Message& rule) : rate_(rule.number("rate")), decay_(rule.number("decay")) {}
-  float after(double spikes) const { return decay_ == 0 ? rate_ : rate_ * std::pow(std::max(spikes, 1.0), -decay_); }
+  float after(double spikes) const { return decay_ == 0 ? rate_ : rate_ * std::pow(float(std::max(spikes, 1.0)), -decay_); }
 
  private:
-  double rate_, decay_;
+  float rate_, decay_;
 };
 
 class Rule {

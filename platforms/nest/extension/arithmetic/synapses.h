@@ -86,10 +86,11 @@ class Synapses {
     if (!rule_) return;
     float* weights = matrix(circuit).data() + winner;
     float* column = column_.data();
-    for (size_t i = 0; i < fan_in_; ++i) column[i] = weights[i * row_length_];
+    const size_t fan_in = fan_in_, stride = row_length_;
+    for (size_t i = 0; i < fan_in; ++i) column[i] = weights[i * stride];
     rule_traces_.read(circuit, x_);
     rule_->apply(column_, x_, spikes);
-    for (size_t i = 0; i < fan_in_; ++i) weights[i * row_length_] = column[i];
+    for (size_t i = 0; i < fan_in; ++i) weights[i * stride] = column[i];
     has_learned_ = true;
   }
 

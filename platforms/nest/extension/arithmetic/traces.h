@@ -17,7 +17,8 @@ class Trace {
   virtual void clear() = 0;
 };
 
-// A sum of exponentials: each spike adds amplitude * exp(-s / tau) of every term, s ms after its step.
+// A sum of exponentials that is never negative: each spike adds amplitude * exp(-s / tau) of every term, s ms
+// after its step. The first amplitude is positive.
 // Spikes are stored divided by the decay so far, so that a step costs nothing at silent slots.
 template <size_t terms>
 class Exponentials : public Trace {
@@ -30,25 +31,26 @@ class Exponentials : public Trace {
   }
 
   void step(Slots spikes) override {
-    for (Term& term : terms_) {
+    float scaled[terms], *sums[terms];
+    for (size_t j = 0; j < terms; ++j) {
+      Term& term = terms_[j];
       term.growth *= term.growth_per_step;
       if (term.growth > 1e15) rescale(term);
-      const float scaled = term.growth;
-      float* sums = term.sums.data();
-      for (uint32_t slot : spikes) sums[slot] += scaled;
+      scaled[j] = term.growth, sums[j] = term.sums.data();
     }
+    for (uint32_t slot : spikes)
+      for (size_t j = 0; j < terms; ++j) sums[j][slot] += scaled[j];
   }
 
   void read(Floats& x) const override {
-    x.fill(0);
-    for (const Term& term : terms_) {
-      const float factor = term.amplitude / term.growth;
-      for (size_t i = 0; i < x.vectors(); ++i) x.vector(i) += factor * term.sums.vector(i);
-    }
-    // Terms that should cancel leave a rounding error, which exp(-w) in a rule would magnify.
+    float factors[terms];
+    for (size_t j = 0; j < terms; ++j) factors[j] = terms_[j].amplitude / terms_[j].growth;
     for (size_t i = 0; i < x.vectors(); ++i) {
-      const Vector scale = float(std::abs(terms_[0].amplitude) / terms_[0].growth) * terms_[0].sums.vector(i);
-      x.vector(i) = x.vector(i) > 3e-7f * scale ? x.vector(i) : Vector{};
+      const Vector first = factors[0] * terms_[0].sums.vector(i);
+      Vector sum = first;
+      for (size_t j = 1; j < terms; ++j) sum += factors[j] * terms_[j].sums.vector(i);
+      // Terms that should cancel leave a rounding error, which exp(-w) in a rule would magnify.
+      x.vector(i) = sum > 3e-7f * first ? sum : Vector{};
     }
   }
 

@@ -2,17 +2,20 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
 #include <cstring>
 #include <span>
 #include <vector>
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 namespace wta {
 
-#if defined(__AVX512F__)
-inline constexpr size_t lanes = 16;
-#elif defined(__AVX__)
+#ifdef __AVX2__
 inline constexpr size_t lanes = 8;
 #else
 inline constexpr size_t lanes = 4;
@@ -20,24 +23,32 @@ inline constexpr size_t lanes = 4;
 
 typedef float Vector __attribute__((vector_size(4 * lanes), may_alias));
 typedef uint32_t Words __attribute__((vector_size(4 * lanes), may_alias));
+typedef int32_t Integers __attribute__((vector_size(4 * lanes), may_alias));
 
 using Slots = std::span<const uint32_t>;
 
 inline size_t vectors_for(size_t count) { return (count + lanes - 1) / lanes; }
-inline Vector splat(float x) { return Vector{} + x; }
+inline Vector splat(float x) { return x - Vector{}; }
+inline Vector vector_sum(Vector a, Vector b) { return a + b; }
+#ifdef __AVX2__
+inline Vector vector_min(Vector a, Vector b) { return _mm256_min_ps(a, b); }
+inline Vector vector_max(Vector a, Vector b) { return _mm256_max_ps(a, b); }
+#else
 inline Vector vector_min(Vector a, Vector b) { return a < b ? a : b; }
 inline Vector vector_max(Vector a, Vector b) { return a > b ? a : b; }
+#endif
 inline Vector clip(Vector x, float low, float high) { return vector_min(vector_max(x, splat(low)), splat(high)); }
 
-// Combines the lanes pairwise.
-template <size_t width = lanes / 2, class Combine>
+// Combines the lanes of a vector into one number.
+template <class Combine>
 float reduce(Vector x, Combine combine) {
-  if constexpr (width == 0) return x[0];
-  else {
-    Vector partner;
-    for (size_t i = 0; i < lanes; ++i) partner[i] = x[i ^ width];
-    return reduce<width / 2>(combine(x, partner), combine);
-  }
+#ifdef __AVX2__
+  x = combine(x, _mm256_permute2f128_ps(x, x, 1));
+  x = combine(x, _mm256_permute_ps(x, 0b01001110));
+  return combine(x, _mm256_permute_ps(x, 0b10110001))[0];
+#else
+  return combine(combine(x, splat(x[1])), combine(splat(x[2]), splat(x[3])))[0];
+#endif
 }
 
 // exp(x) to a relative error of about 3e-7. It is 0 below -80 and stays finite above 80.
@@ -78,37 +89,57 @@ class Floats {
   std::vector<Block> blocks_;
 };
 
-// Adds factor(i) times row rows[i] of a matrix to `sum`, whose length is that of a row. Up to four vectors
-// of the sum stay in registers while the rows pass.
+// Adds `count` vectors of each row, which stay in registers while the rows pass.
+template <size_t count, class Factor>
+[[gnu::always_inline]] inline void add_strip(const Vector* matrix, size_t width, Slots rows, Factor factor, Vector* sum) {
+  Vector total[count];
+#pragma GCC unroll 16
+  for (size_t j = 0; j < count; ++j) total[j] = sum[j];
+  for (size_t i = 0; i < rows.size(); ++i) {
+    const Vector* row = matrix + rows[i] * width;
+    const float weight = factor(i);
+#pragma GCC unroll 16
+    for (size_t j = 0; j < count; ++j) total[j] += weight * row[j];
+  }
+#pragma GCC unroll 16
+  for (size_t j = 0; j < count; ++j) sum[j] = total[j];
+}
+
+// Adds factor(i) times row rows[i] of a matrix to `sum`, whose length is that of a row.
 template <class Factor>
 void add_rows(const Floats& matrix, Slots rows, Factor factor, Floats& sum) {
   const size_t width = sum.vectors();
-  const auto add_columns = [&]<size_t count>(size_t first) {
-    Vector total[count];
-    for (size_t j = 0; j < count; ++j) total[j] = sum.vector(first + j);
-    for (size_t i = 0; i < rows.size(); ++i) {
-      const Vector* row = &matrix.vector(rows[i] * width + first);
-      const float weight = factor(i);
-      for (size_t j = 0; j < count; ++j) total[j] += weight * row[j];
+  for (size_t first = 0; first < width; first += 8) {
+    const Vector* strip = &matrix.vector(first);
+    Vector* total = &sum.vector(first);
+    switch (width - first) {
+      case 1: add_strip<1>(strip, width, rows, factor, total); break;
+      case 2: add_strip<2>(strip, width, rows, factor, total); break;
+      case 3: add_strip<3>(strip, width, rows, factor, total); break;
+      case 4: add_strip<4>(strip, width, rows, factor, total); break;
+      case 5: add_strip<5>(strip, width, rows, factor, total); break;
+      case 6: add_strip<6>(strip, width, rows, factor, total); break;
+      case 7: add_strip<7>(strip, width, rows, factor, total); break;
+      default: add_strip<8>(strip, width, rows, factor, total);
     }
-    for (size_t j = 0; j < count; ++j) sum.vector(first + j) = total[j];
-  };
-  size_t first = 0;
-  for (; first + 4 <= width; first += 4) add_columns.template operator()<4>(first);
-  if (width - first == 3) add_columns.template operator()<3>(first);
-  if (width - first == 2) add_columns.template operator()<2>(first);
-  if (width - first == 1) add_columns.template operator()<1>(first);
+  }
 }
 
 // Appends values[i] to `out` wherever keep[i] is set, and returns the new end. It may write a whole vector.
 template <class Mask>
 uint32_t* compress(Words values, Mask keep, uint32_t* out) {
-#if defined(__AVX512F__)
-  typedef int Integers __attribute__((vector_size(64)));
-  const uint16_t bits = __builtin_ia32_ptestmd512(Integers(keep), Integers(keep), 0xffff);
-  const Integers kept = __builtin_ia32_compresssi512_mask(Integers(values), Integers(values), bits);
-  std::memcpy(out, &kept, sizeof kept);
-  return out + std::popcount(bits);
+#ifdef __AVX2__
+  static constexpr auto kept_lanes = [] {
+    std::array<uint64_t, 256> table{};  // a byte for each lane that a mask keeps
+    for (unsigned mask = 0; mask < 256; ++mask)
+      for (int lane = 7; lane >= 0; --lane)
+        if (mask >> lane & 1) table[mask] = table[mask] << 8 | lane;
+    return table;
+  }();
+  const unsigned mask = _mm256_movemask_ps(__m256(keep));
+  const __m256i order = _mm256_cvtepu8_epi32(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(&kept_lanes[mask])));
+  _mm256_storeu_si256(reinterpret_cast<__m256i*>(out), _mm256_permutevar8x32_epi32(__m256i(values), order));
+  return out + std::popcount(mask);
 #else
   for (size_t i = 0; i < lanes; ++i) *out = values[i], out += keep[i] != 0;
   return out;

@@ -1,10 +1,17 @@
 // A population of winner-take-all circuits.
 #pragma once
 
-#include "firing.h"
+#include "accumulate.h"
 #include "model.h"
+#include "softmax.h"
 
 namespace wta {
+
+inline std::unique_ptr<Firing> make_firing(const Message& firing, size_t circuits, size_t neurons, double timestep) {
+  if (firing.type() == "Softmax") return std::make_unique<Softmax>(timestep);
+  if (firing.type() == "Accumulate") return std::make_unique<Accumulate>(circuits, neurons, timestep);
+  throw std::invalid_argument("unknown firing " + firing.type());
+}
 
 class WTA : public Model {
  public:
