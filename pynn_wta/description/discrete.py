@@ -8,13 +8,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pynn_wta.description.names import fold
-from pynn_wta.errors import ValidationError, unknown_name
+from pynn_wta.description.toml_io import check_format, read_toml, to_toml
+from pynn_wta.errors import FileError, ValidationError, unknown_name
+from pynn_wta.files import write_text
 
+MODEL_FORMAT = 1
 UNOBSERVED = -1
 # Lets through rounded rows such as 0.333, 0.333, 0.333.
 SUM_TOLERANCE = 0.002
@@ -117,9 +122,23 @@ class DiscreteModel:
         return (*self.evidence, *self.context)
 
     @classmethod
+    def load(cls, path: str | PathLike[str]) -> DiscreteModel:
+        """Read a model from a TOML file."""
+        document = read_toml(Path(path))
+        try:
+            return cls.from_dict(document)
+        except ValidationError as error:
+            raise FileError(f"{path}: {error}") from None
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as a TOML file."""
+        write_text(Path(path), to_toml(self.to_dict()))
+
+    @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> DiscreteModel:
         """Make a model from the contents of its TOML file."""
-        _check_keys(document, "the model", required=["classes"], optional=["prior", "evidence", "context"])
+        check_format(document, MODEL_FORMAT, "model")
+        _check_keys(document, "the model", ["classes"], optional=["prior", "evidence", "context", "format"])
         variables: dict[str, list[Any]] = {"evidence": [], "context": []}
         for section, kind, table in ("evidence", Evidence, "likelihood"), ("context", Context, "prior"):
             entries = document.get(section, {})
@@ -133,6 +152,7 @@ class DiscreteModel:
     def to_dict(self) -> dict[str, Any]:
         """The contents of the model's TOML file."""
         document = {
+            "format": MODEL_FORMAT,
             "classes": self.classes,
             "prior": self.prior,
             "evidence": {e.name: {"values": e.values, "likelihood": e.likelihood} for e in self.evidence},

@@ -42,3 +42,14 @@ def sampling_floor(p: ArrayLike, samples: ArrayLike, rng: np.random.Generator, r
     p = normalised(p)
     counts = rng.multinomial(np.asarray(samples, dtype=int), p, size=(repeats, *p.shape[:-1]))
     return float(kl_divergence(p, smoothed(counts)).mean())
+
+
+def largest_error(counts: ArrayLike, deviations: float) -> Floats:
+    """How far a true probability can lie from its share of independent counts, by Wilson's score interval.
+
+    The interval reaches `deviations` standard deviations each way. The result is that of the worst class.
+    """
+    total = np.sum(counts, axis=-1, keepdims=True)
+    share, pull = normalised(counts), deviations**2 / total
+    half_width = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    return np.asarray(((pull * abs(share - 0.5) + half_width) / (1 + pull)).max(axis=-1))

@@ -1,0 +1,6 @@
+"""Posteriors of a user's discrete model, sampled by spikes."""
+
+from pynn_wta.tasks.infer.inference import infer
+from pynn_wta.tasks.infer.report import analyse
+
+__all__ = ["analyse", "infer"]
