@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from pynn_wta.platforms.nest.session import Session, pynn, quietly
+import numpy as np
+
+from pynn_wta.arrays import Floats
+from pynn_wta.platforms.nest.session import Session, quietly
 from pynn_wta.platforms.portable.calibration import Calibrator
 from pynn_wta.platforms.portable.execution import Variation, delay_range, simulate
 from pynn_wta.platforms.portable.limits import Limits
-from pynn_wta.platforms.portable.lowered import Lowered, Spikes
+from pynn_wta.platforms.portable.lowered import Lowered, Projection, Spikes
 
 
 def run_on_nest(
@@ -20,7 +22,7 @@ def run_on_nest(
     session = Session(lowered.timestep, *delay_range(lowered), threads)
     try:
         with quietly():
-            return simulate(session.sim, lowered, seed, variation, _direct_sources())
+            return simulate(session.sim, lowered, seed, variation, _direct_sources, _bulk_connector)
     finally:
         session.close()
 
@@ -34,14 +36,27 @@ def nest_calibrator(limits: Limits) -> Calibrator:
     return Calibrator(f"NEST {release}", run_on_nest, limits)
 
 
-@functools.cache
-def _direct_sources() -> Any:
-    """Return PyNN's SpikeSourceArray without its parrot neurons, which only recording and STDP need.
+def _direct_sources(sim: Any, times: list[Floats]) -> Any:
+    """Return spike sources without PyNN's parrot neurons, which take half of the time of a run.
 
-    They take half of the time of a run.
+    Only recording and plasticity need them.
     """
-    base = pynn().SpikeSourceArray
-    from pyNN.standardmodels import build_translations
+    direct = type("SpikeSourceArray", (sim.SpikeSourceArray,), {"uses_parrot": False})
+    population = sim.Population(len(times), direct())
+    population.node_collection.set([{"spike_times": train} for train in times])
+    return population
 
-    translations = build_translations(("spike_times", "spike_times"))
-    return type("SpikeSourceArray", (base,), {"uses_parrot": False, "translations": translations})
+
+def _bulk_connector(sim: Any, synapses: Projection) -> Any:
+    """Return a connector that hands NEST all synapses at once. PyNN's own takes 2 ms for each target."""
+
+    def connect(_: Any, projection: Any) -> None:
+        parameters = {
+            "synapse_model": "static_synapse",
+            "weight": 1000 * synapses.weights,  # pA
+            "delay": np.full(len(synapses.weights), synapses.delay),
+        }
+        pre, post = int(projection.pre.first_id) + synapses.pre, int(projection.post.first_id) + synapses.post
+        sim.nest.Connect(pre, post, "one_to_one", parameters)
+
+    return type("BulkConnector", (sim.AllToAllConnector,), {"connect": connect})()

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from pynn_wta.arrays import Floats
-from pynn_wta.platforms.portable.lowered import Lowered, RateSources, Spikes, SpikeSources
+from pynn_wta.platforms.portable.lowered import Lowered, Projection, RateSources, Spikes, SpikeSources
 from pynn_wta.seeds import generator
 
 #: For populations of cells, the parameters that differ from cell to cell.
@@ -26,25 +26,43 @@ def delay_range(lowered: Lowered) -> tuple[float, float]:
     return min(delays), max(delays)
 
 
+def array_sources(sim: Any, times: list[Floats]) -> Any:
+    """Return a population that plays a train of spikes for each of its sources."""
+    spike_times = [sim.Sequence(train) for train in times]
+    return sim.Population(len(times), sim.SpikeSourceArray(spike_times=spike_times))
+
+
+def list_connector(sim: Any, projection: Projection) -> Any:
+    """Return a connector that makes the synapses of a projection."""
+    synapses = np.column_stack([projection.pre, projection.post, projection.weights])
+    return sim.FromListConnector(synapses, column_names=["weight"])
+
+
 def simulate(
-    sim: Any, lowered: Lowered, seed: int, variation: Variation | None = None, source_type: Any = None
+    sim: Any,
+    lowered: Lowered,
+    seed: int,
+    variation: Variation | None = None,
+    sources: Callable[[Any, list[Floats]], Any] = array_sources,
+    connector: Callable[[Any, Projection], Any] = list_connector,
 ) -> dict[str, Spikes]:
-    """Build and run the network on a PyNN module that has just been set up, and return its spikes."""
+    """Build and run the network on a PyNN module that has just been set up, and return its spikes.
+
+    A back end may give faster ways to make the same `sources` and `connector`.
+    """
     populations = {}
     for cells in lowered.cells:
         parameters = {**cells.parameters, **(variation or {}).get(cells.name, {})}
         populations[cells.name] = sim.Population(cells.size, sim.IF_curr_exp(**parameters))
         populations[cells.name].initialize(v=cells.parameters["v_rest"])
     for source in lowered.sources:
-        times = trains(source_spikes(source, seed), source.size, lowered.timestep)
-        populations[source.name] = sim.Population(source.size, (source_type or sim.SpikeSourceArray)())
-        populations[source.name].set(spike_times=[sim.Sequence(train) for train in times])
+        spikes = source_spikes(source, seed)
+        populations[source.name] = sources(sim, trains(spikes, source.size, lowered.timestep))
     for projection in lowered.projections:
-        synapses = np.column_stack([projection.pre, projection.post, projection.weights])
         sim.Projection(
             populations[projection.source],
             populations[projection.target],
-            sim.FromListConnector(synapses, column_names=["weight"]),
+            connector(sim, projection),
             sim.StaticSynapse(delay=projection.delay),
             receptor_type=projection.receptor,
         )
