@@ -19,7 +19,7 @@ from pynn_wta.theory.rules import learning_rate, rule_trace, updated_biases, upd
 RULES = (SEM, TraceSEM, SEMBias, Homeostasis)
 
 # A run is as long as lets the learning rates of an average neuron's spikes add up to this.
-LEARNED_PER_RUN = 0.05
+LEARNED_PER_RUN = 0.1
 INTERVAL_RANGE = (200.0, 20_000.0)  # ms
 LONGEST_TRACE = 10_000.0  # ms
 

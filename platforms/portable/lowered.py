@@ -7,7 +7,7 @@ Exported scripts contain this module, so it needs only NumPy and keeps to Python
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -119,6 +119,8 @@ class Readout:
     starts: Floats
     """When each presentation starts on the run's clock. The time between them lets the cells settle."""
     durations: Floats
+    neurons_per_cell: Mapping[str, int] = field(default_factory=dict)
+    """Where one cell stands for several consecutive neurons, how many. It reports as the first of them."""
 
     def decode(self, recorded: Mapping[str, Spikes]) -> dict[str, Spikes]:
         """Drop the spikes of the settling times, and put the presentations end to end from time 0."""
@@ -127,7 +129,7 @@ class Readout:
         for name, copies in self.cells_per_neuron.items():
             # Back ends differ in the last bits of a time on the grid, which must not move it across an edge.
             times = np.round(np.asarray(recorded[name][0], dtype=float), 6)
-            ids = np.asarray(recorded[name][1], dtype=np.intp) // copies
+            ids = np.asarray(recorded[name][1], dtype=np.intp) // copies * self.neurons_per_cell.get(name, 1)
             shown = np.searchsorted(np.round(self.starts, 6), times, side="right") - 1
             lags = np.round(times - self.starts[shown], 6)
             kept = (shown >= 0) & (lags < self.durations[shown])

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Kind:
     """Names the features of the population and its incoming connections that cannot be lowered."""
     keeps_state: bool = False
     """Whether it remembers earlier presentations, which must then share one run."""
+    condense: Callable[[Network], tuple[Network, Mapping[str, int]]] = lambda network: (network, {})
+    """Returns the network with one neuron for each cell to build, and how many described neurons that replaces."""
 
 
 def kind_of(population: Population) -> Kind:
@@ -91,11 +93,16 @@ def lower(
     network: Network, stimuli: Stimuli, record: tuple[str, ...], limits: Limits, calibrate: Calibrator
 ) -> Lowered:
     """Return one run of a network whose weights are drawn. `record` names populations that are not sources."""
+    neurons_per_cell: dict[str, int] = {}
+    for kind in dict.fromkeys(map(kind_of, _upstream_first(network))):
+        network, condensed = kind.condense(network)
+        neurons_per_cell.update(condensed)
     assembly = Assembly(limits, np.asarray(stimuli.durations, float))
     lowering = Lowering(network, stimuli, assembly, calibrate, _input_rates(network, stimuli))
     for population in _upstream_first(network):
         kind_of(population).lower(population, lowering)
     lowered = assembly.finish(record, settle_each=stimuli.reset)
+    lowered = replace(lowered, readout=replace(lowered.readout, neurons_per_cell=neurons_per_cell))
     return with_trimming(rounded(lowered, limits), assembly.trims, limits)
 
 
