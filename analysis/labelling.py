@@ -1,6 +1,6 @@
 """Naming the neurons of an unsupervised circuit, and scoring it as a classifier.
 
-Counts have the shape (presentations, neurons), and labels are whole numbers from 0.
+Counts have the shape (presentations, neurons), and may be a sparse array. Labels are whole numbers from 0.
 """
 
 from __future__ import annotations
@@ -16,13 +16,17 @@ UNLABELLED = -1
 
 def label_neurons(counts: Integers, labels: Integers, classes: int) -> Integers:
     """Return the class that each neuron fired most for, or `UNLABELLED` if it never fired."""
-    by_class = np.stack([counts[labels == label].sum(axis=0) for label in range(classes)])
+    by_class = (counts.T @ _one_hot(labels, classes)).T
     return np.where(by_class.any(axis=0), by_class.argmax(axis=0), UNLABELLED)
 
 
 def votes(counts: Integers, neuron_labels: Integers, classes: int) -> Integers:
     """Return the spikes for each class, in the shape (presentations, classes)."""
-    return np.stack([counts[:, neuron_labels == label].sum(axis=1) for label in range(classes)], axis=1)
+    return np.asarray(counts @ _one_hot(neuron_labels, classes))
+
+
+def _one_hot(labels: Integers, classes: int) -> Integers:
+    return (np.asarray(labels)[:, None] == np.arange(classes)).astype(np.int64)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from pynn_wta.description.plain import ArrayCodec
 from pynn_wta.description.toml_io import check_format
 from pynn_wta.errors import FileError, ValidationError, WTAWarning
 from pynn_wta.files import sha256, write_text
+from pynn_wta.platforms.portable.limits import emulation_notice
 from pynn_wta.runs.nix import read_block, write_block
 from pynn_wta.runs.run import Run, Trial
 
@@ -70,6 +71,8 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def write_run(folder: Path, run: Run) -> None:
     """Write data.nix, and then run.json, which marks the run as whole."""
+    if run.emulated:
+        run.notes.setdefault("emulation", emulation_notice(run.platform))
     shelf = ArrayShelf()
     manifest = {"format": RUN_FORMAT, **{name: getattr(run, name) for name in _PLAIN_FIELDS}}
     manifest["network"] = run.network and run.network.to_dict(shelf)
@@ -144,8 +147,7 @@ def write_report(folder: Path, run: Run, report: Report) -> dict[str, float]:
         **{f"SHA-256 of {name}": checksum for name, checksum in run.checksums.items()},
         "software": ", ".join(f"{name} {version}" for name, version in run.versions.items()),
     }
-    notice = f"Emulated: these spikes come from NEST under the limits of {run.platform}, and from no chip."
-    page = report.html(provenance, notice if run.emulated else "")
+    page = report.html(provenance, run.notes.get("emulation", ""))
     write_text(folder / "metrics.json", to_json(metrics))
     write_text(folder / "report.html", page)
     return metrics

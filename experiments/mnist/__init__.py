@@ -1,0 +1,10 @@
+"""Van der Himst et al.: hierarchies of WTA circuits learn handwritten digits without labels."""
+
+from pynn_wta.experiments.mnist.parameters import Parameters
+from pynn_wta.experiments.mnist.protocol import network, simulate, trial
+from pynn_wta.experiments.mnist.results import analyse
+
+__all__ = ["RUN_TIME", "TAKES", "Parameters", "analyse", "network", "simulate", "trial"]
+
+RUN_TIME = "1.5 min; 4 min for design=integration or preset=best"
+TAKES = ("data", "weights")
