@@ -1,0 +1,1 @@
+"""BrainScaleS-2, through pynn_brainscales."""

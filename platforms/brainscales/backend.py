@@ -1,0 +1,40 @@
+"""The platform ``brainscales``, where its software is installed and has a chip."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+
+from pynn_wta.description.network import Network
+from pynn_wta.errors import PlatformError
+from pynn_wta.platforms.backend import Settings
+from pynn_wta.platforms.brainscales.plan import check, plan
+from pynn_wta.platforms.brainscales.runtime import run_on_brainscales
+from pynn_wta.platforms.portable.backend import PortableBackend
+from pynn_wta.platforms.portable.limits import BRAINSCALES
+from pynn_wta.platforms.portable.lowered import Lowered, Spikes
+
+
+class BrainScalesBackend(PortableBackend):
+    """Runs on the chip that ``pynn_brainscales`` is connected to."""
+
+    limits = BRAINSCALES
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        try:
+            importlib.import_module("pynn_brainscales.brainscales2")
+        except ImportError as error:
+            raise PlatformError(
+                f"BrainScaleS-2 needs pynn_brainscales, which cannot be imported ({error}). It comes with the "
+                "EBRAINS Lab and is not on PyPI. Without it, `pynn-wta check --platform brainscales` says what "
+                "fits, --emulate runs on NEST under the chip's limits, and `pynn-wta export` makes a job for "
+                "the EBRAINS queue."
+            ) from error
+        super().__init__(network, settings)
+
+    def execute(self, lowered: Lowered, seed: int) -> Mapping[str, Spikes]:
+        check(lowered).require()
+        try:
+            return run_on_brainscales(lowered, seed, plan(lowered))
+        except RuntimeError as error:  # how its software reports a missing chip, or a network it cannot route
+            raise PlatformError(f"BrainScaleS-2 stopped: {error}") from error

@@ -1,0 +1,1 @@
+"""Stand-alone scripts for the chips, and the EBRAINS queue that runs them."""

@@ -1,0 +1,89 @@
+"""What every exported script does: unpack its arrays, run on a simulator if asked to, and save the spikes.
+
+The definitions of this module are copied into exported scripts, so they keep to Python 3.9, NumPy and PyNN.
+"""
+
+from __future__ import annotations
+
+import base64
+import importlib
+import io
+import json
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pynn_wta.arrays import Array
+from pynn_wta.errors import PlatformError
+from pynn_wta.platforms.portable.execution import delay_range, simulate
+from pynn_wta.platforms.portable.lowered import Lowered, Spikes
+
+RESULT_FILE = "spikes.npz"
+RESULT_FORMAT = 1
+SIMULATORS = ("nest", "neuron")
+
+
+def unpack(text: str) -> Array:
+    """Decode a large array: its distinct values, and which of them each element is, compressed."""
+    with np.load(io.BytesIO(base64.b85decode("".join(text.split())))) as parts:
+        index = parts["index"] if "index" in parts else np.cumsum(parts["steps"])
+        array: Array = parts["values"][index].reshape(parts["shape"])
+    return array
+
+
+def read_spikes(population: Any) -> Spikes:
+    """Return what a population recorded on a chip."""
+    recorded = population.get_data("spikes").segments[-1].spiketrains
+    times = [train.rescale("ms").magnitude for train in recorded]
+    ids = np.array([train.annotations["source_index"] for train in recorded], dtype=np.intp)
+    return Spikes(np.concatenate([np.zeros(0), *times]), np.repeat(ids, np.array([*map(len, times)], int)))
+
+
+def run_on_simulator(name: str, run: Lowered, seed: int) -> dict[str, Spikes]:
+    """Run the same cells and weights in software, where no two cells differ and no spike is lost."""
+    sim = importlib.import_module(f"pyNN.{name}")
+    options = {"spike_precision": "on_grid", "verbosity": "error"} if name == "nest" else {}
+    shortest, longest = delay_range(run)
+    sim.setup(timestep=run.timestep, min_delay=shortest, max_delay=longest, **options)
+    try:
+        return simulate(sim, run, seed)
+    finally:
+        sim.end()
+
+
+def save_spikes(spikes: Mapping[str, Spikes], job: str, ran_on: str) -> None:
+    """Write `times_N` (ms) and `neurons_N` for the N-th of the populations that the JSON text `about` lists."""
+    packages = ("numpy", "pyNN", "nest", "neuron", "spynnaker", "pynn_brainscales")
+    versions = {name: str(getattr(sys.modules.get(name), "__version__", "")) for name in packages}
+    about = {
+        "format": RESULT_FORMAT,
+        "job": job,
+        "ran_on": ran_on,
+        "populations": list(spikes),
+        "versions": {name: version for name, version in versions.items() if version},
+    }
+    arrays: dict[str, Any] = {"about": json.dumps(about)}
+    for number, (times, neurons) in enumerate(spikes.values()):
+        arrays[f"times_{number}"], arrays[f"neurons_{number}"] = times, neurons
+    np.savez_compressed(RESULT_FILE, **arrays)
+
+
+def main(
+    run: Lowered, seed: int, job: str, chip: str, run_on_chip: Callable[[], Mapping[str, Spikes] | None]
+) -> None:
+    """Run on the chip, or on the simulator that the command line names."""
+    target = sys.argv[1].lower() if len(sys.argv) > 1 else chip
+    if target not in (chip, *SIMULATORS):
+        sys.exit(f"Usage: python run.py [{'|'.join((chip, *SIMULATORS))}]")
+    try:
+        spikes = run_on_chip() if target == chip else run_on_simulator(target, run, seed)
+    except (ImportError, PlatformError) as error:
+        sys.exit(f"Cannot run on {target}: {error}")
+    if spikes is None:
+        print("The network was mapped on a virtual board, which simulates nothing. No spikes were saved.")
+        return
+    spikes = run.readout.decode(spikes)
+    save_spikes(spikes, job, target)
+    print(f"Saved {sum(len(times) for times, _ in spikes.values())} spikes from {target} in {RESULT_FILE}.")

@@ -1,0 +1,41 @@
+"""The platform ``spinnaker``: each run is the exported script, on the user's own board."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pynn_wta.description.network import Network
+from pynn_wta.errors import PlatformError
+from pynn_wta.platforms.backend import Settings
+from pynn_wta.platforms.jobs.runtime import RESULT_FILE
+from pynn_wta.platforms.jobs.script import read_result
+from pynn_wta.platforms.portable.backend import PortableBackend
+from pynn_wta.platforms.portable.limits import SPINNAKER
+from pynn_wta.platforms.portable.lowered import Lowered, Readout, Spikes
+from pynn_wta.platforms.spinnaker import process
+from pynn_wta.platforms.spinnaker.mapping import script
+
+
+class SpinnakerBackend(PortableBackend):
+    """Runs on the machine that the user's sPyNNaker configuration names."""
+
+    limits = SPINNAKER
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        process.require_spynnaker()
+        self._board = process.configured_board()
+        super().__init__(network, settings)
+
+    def execute(self, lowered: Lowered, seed: int) -> Mapping[str, Spikes]:
+        unchanged = Readout(dict.fromkeys(lowered.record, 1), np.zeros(1), np.array([lowered.duration]))
+        with process.finished_script(
+            script(replace(lowered, readout=unchanged), seed).text, self._board
+        ) as folder:
+            if not (folder / RESULT_FILE).exists():
+                raise PlatformError(
+                    "sPyNNaker used a virtual board, which returns no spikes. That is no result."
+                )
+            return read_result(folder / RESULT_FILE).spikes
