@@ -55,7 +55,8 @@ def check_command(platform: str, seed: int, as_json: bool, **choice: Any) -> Non
 
     The exit status is 1 if it does not.
     """
-    fit = check_hardware(*_chosen(**choice), platform, seed=seed)
+    # An experiment's default data may have to be downloaded, which a check is no reason for.
+    fit = check_hardware(*_chosen(**choice, default_data=False), platform, seed=seed)
     if as_json:
         findings = [{**asdict(finding), "fits": finding.fits} for finding in fit.findings]
         summary = {"platform": platform, "fits": fit.fits, "method": fit.method, "problems": fit.problems}
@@ -74,7 +75,7 @@ def export_command(platform: str, seed: int, out: Path, **choice: Any) -> None:
 
     Its run.py holds the weights and stimuli, and needs only the platform's PyNN and NumPy.
     """
-    network, trial = _chosen(**choice)
+    network, trial = _chosen(**choice, default_data=True)
     source = Path(choice["source"])
     if not source.is_dir() and not choice["weights"] and any(each.rule for each in network.connections):
         message = f"The weights of {source} are untrained. Run it first, and export its run folder."
@@ -94,12 +95,13 @@ def _chosen(
     presentations: int | None,
     duration: float | None,
     record: str | None,
+    default_data: bool,
 ) -> tuple[Network, Trial]:
     """Return the network and the stimuli that the command line asks for."""
     path = Path(source)
     path = path / SOURCE_FOLDER if (path / "job.json").is_file() else path
     if source in experiment_names() and not (path / "run.json").is_file():
-        network, trial = _of_experiment(source, assignments, data, weights)
+        network, trial = _of_experiment(source, assignments, data, weights, default_data)
     elif path.is_dir():
         if assignments or data or weights:
             raise ValidationError(
@@ -115,7 +117,7 @@ def _chosen(
         raise ValidationError(unknown_name("run folder or experiment", source, experiment_names()))
     if trial is None:
         warnings.warn(
-            f"{source} has no stimuli of its own, so random ones are used.", WTAWarning, stacklevel=1
+            f"{source} comes without stimuli here, so random ones are used.", WTAWarning, stacklevel=1
         )
         trial = random_trial(network)
     trial = checked_trial(network, replace(trial, record=record or trial.record), presentations)
@@ -123,7 +125,7 @@ def _chosen(
 
 
 def _of_experiment(
-    name: str, assignments: tuple[str, ...], data: Path | None, weights: Path | None
+    name: str, assignments: tuple[str, ...], data: Path | None, weights: Path | None, default_data: bool
 ) -> tuple[Network, Trial | None]:
     experiment, parameters = (
         load_experiment(name),
@@ -134,14 +136,10 @@ def _of_experiment(
     if not weights and not hasattr(experiment, "network"):
         raise ValidationError(f"The network of {name!r} exists only after a run. Name that run's folder.")
     network = read_run(weights).trained if weights else experiment.network(parameters)
-    if not hasattr(experiment, "trial"):
+    lacks_data = not data and "data" in getattr(experiment, "TAKES", ())
+    if not hasattr(experiment, "trial") or (lacks_data and not default_data):
         return network, None
-    try:
-        return network, experiment.trial(parameters, data)
-    except (FileError, ValidationError):
-        if data or "data" not in getattr(experiment, "TAKES", ()):
-            raise
-        return network, None  # its stimuli are in data that was not named
+    return network, experiment.trial(parameters, data)
 
 
 def _print_fit(source: str, fit: Fit) -> None:
