@@ -41,7 +41,8 @@ class Batch:
     reset: bool = False  # the same before every presentation
     record: tuple[str, ...] = ()  # populations whose spikes are wanted
     potentials: tuple[str, ...] = ()  # populations whose potentials are wanted
-    reward: Floats | None = None  # of each presentation, for the rules that it modulates
+    # Given at the onset of each presentation. NaN marks one that only continues the presentation before.
+    reward: Floats | None = None
 
 
 @dataclass(frozen=True)

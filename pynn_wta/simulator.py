@@ -20,6 +20,7 @@ from pynn_wta.platforms import backend_class
 from pynn_wta.platforms.backend import Backend, Batch, Recording, Settings
 from pynn_wta.seeds import child_seed
 from pynn_wta.stimuli import Stimuli, learners, names_in, whole_steps
+from pynn_wta.timetable import Timetable, joined
 
 Names = str | Collection[str] | None
 
@@ -72,6 +73,7 @@ class Simulator:
         self._close = weakref.finalize(self, self._live.close)
         try:
             self._check_timing(self._description)
+            self._timetable = Timetable(self._description, self.timestep)
         except ValidationError:
             self.close()
             raise
@@ -97,6 +99,7 @@ class Simulator:
         potentials: Names = None,
         weights: Names = None,
         every: int | None = None,
+        reward: Any = None,
         progress: Callable[[int], object] | None = None,
     ) -> neo.Block:
         """Show a sequence of stimuli, one after another.
@@ -120,6 +123,9 @@ class Simulator:
             The connections whose weights are recorded: at the start, after each `every` presentations, and
             at the end.
         every : int, optional
+        reward : float or array, optional
+            Given at the onset of every presentation, or of each. `PolicyGradient` credits it to the spikes
+            that came before, and a modulated rule multiplies its learning rate by it during the presentation.
         progress : callable, optional
             Is told the number of presentations in each batch that is done.
 
@@ -130,7 +136,7 @@ class Simulator:
             for potentials and weights. A spike has the time at which its step begins.
         """
         network, start = self._description, self._time
-        sequence = Stimuli(network, stimuli, duration, self.timestep)
+        sequence = Stimuli(network, stimuli, duration, self.timestep, reward)
         record = names_in("population", record, [each.name for each in network.populations])
         circuits = [each.name for each in network.populations if not isinstance(each, Source)]
         potentials = names_in("population with potentials", potentials, circuits)
@@ -150,18 +156,12 @@ class Simulator:
             if stop % every == 0 or stop == len(sequence):
                 snapshots[edges[stop]] = self._weights(weights)
 
-        spikes = {
-            name: (
-                network[name].size,
-                np.concatenate([onset + piece.spikes[name].times for onset, piece in pieces]),
-                np.concatenate([piece.spikes[name].neurons for _, piece in pieces]),
-            )
-            for name in record
-        }
+        whole = joined(pieces)
+        spikes = {name: (network[name].size, *whole.spikes[name]) for name in record}
         segment = recordings.make_segment(start, sequence.durations, spikes)
         for name in potentials:
-            values = np.concatenate([piece.potentials[name] for _, piece in pieces])
-            segment.analogsignals.append(recordings.potentials_signal(name, values, start, self.timestep))
+            signal = recordings.potentials_signal(name, whole.potentials[name], start, self.timestep)
+            segment.analogsignals.append(signal)
         for name in weights:
             values = np.stack([snapshot[name] for snapshot in snapshots.values()])
             signal = recordings.snapshots_signal(name, np.array(list(snapshots)), values)
@@ -178,6 +178,7 @@ class Simulator:
         *,
         learn: bool | str | Collection[str] = False,
         reset: bool = True,
+        reward: Any = None,
         progress: Callable[[int], object] | None = None,
     ) -> Integers:
         """Show stimuli as `present` does, and keep only how often each neuron of one population fires.
@@ -190,7 +191,7 @@ class Simulator:
             Spike counts, of shape (presentations, neurons).
         """
         size = self._description.population(population).size
-        sequence = Stimuli(self._description, stimuli, duration, self.timestep)
+        sequence = Stimuli(self._description, stimuli, duration, self.timestep, reward)
         self._check_volume(len(sequence) * size)
         edges, counts = sequence.edges, np.empty((len(sequence), size), np.int64)
         for first, stop, recording in self._run(
@@ -216,8 +217,9 @@ class Simulator:
             if name not in changed or getattr(changed[name], fixed, None) != getattr(old, fixed, None):
                 raise old.invalid("names, sizes, wiring and delays cannot change in a live Simulator.")
         self._check_timing(changed)
+        timetable = Timetable(changed, self.timestep)
         self._backend.update(changed)
-        self._description = changed
+        self._description, self._timetable = changed, timetable
 
     def clear(self) -> None:
         """Forget potentials, traces and spikes under way. What was learned stays."""
@@ -254,6 +256,9 @@ class Simulator:
         for span in spans[1:]:  # a bad stimulus must be found before any has been learned
             sequence.rates(*span)
         edges, durations = self._time + sequence.edges, sequence.durations
+        scheduled = self._timetable.is_used and not (isinstance(learn, bool | np.bool_) and not learn)
+        if scheduled:  # and so must a schedule that leads its parameter out of range
+            self._check_timing(self._timetable.advanced(self._description, edges[0], edges[-1]))
         for first, stop in spans:
             batch = Batch(
                 edges[first],
@@ -263,13 +268,27 @@ class Simulator:
                 learn=learning,
                 clear=self._must_clear,
                 reset=bool(reset),
+                reward=sequence.rewards(first, stop),
                 **wanted,
             )
-            recording = self._backend.run(batch)
+            recording = self._run_scheduled(batch) if scheduled else self._backend.run(batch)
             self._time, self._must_clear = float(edges[stop]), False
             if progress:
                 progress(stop - first)
             yield first, stop, recording
+
+    def _run_scheduled(self, batch: Batch) -> Recording:
+        """Run a batch in pieces, between which the schedules act."""
+        done = []
+        for piece in self._timetable.pieces(batch):
+            done.append((piece.start - batch.start, self._backend.run(piece)))
+            changed = self._timetable.advanced(
+                self._description, piece.start, piece.start + piece.durations.sum()
+            )
+            if changed is not self._description:
+                self._backend.update(changed)
+                self._description = changed
+        return joined(done)
 
     def _weights(self, connections: tuple[str, ...]) -> dict[str, Floats]:
         network = self.network() if connections else self._description

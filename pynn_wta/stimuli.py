@@ -55,7 +55,9 @@ def learners(network: Network, learn: bool | str | Collection[str]) -> frozenset
 class Stimuli:
     """A sequence of presentations. Rates are encoded a batch at a time, so memory does not grow with it."""
 
-    def __init__(self, network: Network, stimuli: Mapping[str, Any], duration: Any, timestep: float) -> None:
+    def __init__(
+        self, network: Network, stimuli: Mapping[str, Any], duration: Any, timestep: float, reward: Any = None
+    ) -> None:
         if not isinstance(stimuli, Mapping):
             raise ValidationError('The stimuli must map names of inputs to arrays, as in {"pixels": images}.')
         self._timestep = timestep
@@ -81,6 +83,7 @@ class Stimuli:
                     f"a spike at {steps[-1] * timestep:g} ms lies past the presentations, which end before "
                     f"{self._edges[-1] * timestep:g} ms. Times count from the start of the call."
                 )
+        self._rewards = None if reward is None else self._checked_rewards(network, reward)
 
     def __len__(self) -> int:
         return len(self._edges) - 1
@@ -127,6 +130,10 @@ class Stimuli:
             spikes[name] = Spikes((steps[span] - self._edges[start]) * self._timestep, neurons[span])
         return spikes
 
+    def rewards(self, start: int, stop: int) -> Floats | None:
+        """Return the rewards of a range of presentations, if any are given."""
+        return None if self._rewards is None else self._rewards[start:stop]
+
     def part(self, start: int, stop: int) -> dict[str, Any]:
         """Return the stimuli of a range of presentations, in the form that `Simulator.present` takes."""
         return {**{name: rows[start:stop] for name, rows in self._rows.items()}, **self.spikes(start, stop)}
@@ -148,6 +155,19 @@ class Stimuli:
         total = float(durations.sum()) * (1 if durations.ndim else count)
         checked("The total duration", total, Real(above=0, most=MAX_DURATION, unit="ms"))
         return np.broadcast_to(whole_steps("A duration", durations, self._timestep), count)
+
+    def _checked_rewards(self, network: Network, reward: Any) -> Floats:
+        if not any(connection.rule and connection.rule.takes_reward for connection in network.connections):
+            raise ValidationError(
+                "No rule takes the reward: use PolicyGradient, or a rule with modulated=True."
+            )
+        rewards = checked("The reward", reward, numbers_array)
+        if rewards.shape not in ((), (len(self),)):
+            raise ValidationError(
+                f"The reward must be one number, or one for each of the {len(self):,} presentations, "
+                f"not of shape {rewards.shape}."
+            )
+        return np.broadcast_to(rewards, len(self))
 
     @staticmethod
     def _named(source: Source, encode: Any, stimulus: Any) -> Any:

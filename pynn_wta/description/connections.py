@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import KW_ONLY, field
 from typing import Annotated
 
 from pynn_wta.description.checks import Name, Numbers, OneOrSeveral, Real, Span, State, broadcasts
-from pynn_wta.description.firing import Accumulate
+from pynn_wta.description.firing import Accumulate, LocalSoftmax
 from pynn_wta.description.kernels import DoubleExponential, Kernel
 from pynn_wta.description.patterns import AllToAll, Pattern
-from pynn_wta.description.populations import WTA, Population, Source
-from pynn_wta.description.rules import Rule, Uniform
+from pynn_wta.description.populations import WTA, Population, Source, check_state
+from pynn_wta.description.rules import NormalisedSEM, PolicyGradient, Rule, Uniform
+from pynn_wta.description.schedules import Schedules, check_schedules
 from pynn_wta.description.spec import Spec
 
 
@@ -42,6 +44,8 @@ class Connection(Spec):
         ``"source->target"`` by default.
     state : mapping of str to array
         What else learning has changed. `Simulator.network` fills it.
+    schedules : mapping of str to Schedule
+        Parameters that change over time, such as ``"rule__rate"``.
     """
 
     source: Name
@@ -57,10 +61,14 @@ class Connection(Spec):
     blanking: Span | None = None
     name: Name = ""
     state: State = field(default_factory=dict)
+    schedules: Schedules = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or f"{self.source}->{self.target}")
         super().__post_init__()
+
+    def validate(self) -> None:
+        check_schedules(self, self.schedules)
 
     def weight_shape(self, source: Population, target: Population) -> tuple[int, int, int]:
         """Return (matrices, neurons, fan-in). Shared weights are a single matrix."""
@@ -80,12 +88,21 @@ class Connection(Spec):
             raise self.invalid(f"{target.label} accumulates the spikes themselves: leave out the kernel.")
         if not _accumulates(target) and (self.blanking or isinstance(self.gain, tuple)):
             raise self.invalid("blanking and a sequence of gains need a target that fires by Accumulate.")
+        if _accumulates(target) and isinstance(self.rule, NormalisedSEM | PolicyGradient):
+            raise self.invalid(f"{self.rule.label} needs a target that fires by Softmax, not by Accumulate.")
+        if isinstance(self.rule, PolicyGradient) and isinstance(
+            getattr(target, "firing", None), LocalSoftmax
+        ):
+            raise self.invalid("PolicyGradient needs a single winner: use Softmax, not LocalSoftmax.")
         if self.weights is None and self.rule is None:
             raise self.invalid("give it weights, a learning rule or both.")
         shape = self.weight_shape(source, target)
         given = getattr(self.weights, "shape", ())
         if not broadcasts(given, shape):
             raise self.invalid(f"weights of shape {given} do not fit (circuits, neurons, fan-in) = {shape}.")
+        neurons, synapses = math.prod(shape[:2]), math.prod(shape)
+        sizes = {"normaliser": neurons, "learning_rates": synapses, "mean_weights": synapses}
+        check_state(self, self.state, {**sizes, "baseline": 1, "rewards": 1})
 
 
 def _accumulates(population: Population) -> bool:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from dataclasses import KW_ONLY
+from typing import Annotated, ClassVar
 
-from pynn_wta.description.checks import NonNegative, Number, Positive, Rate, Time
+from pynn_wta.description.checks import NonNegative, Number, Positive, Rate, Real, Several, Time, Whole
 from pynn_wta.description.spec import Spec
 
 # The largest weight in van der Himst et al., and the scale of their other constants.
@@ -13,13 +14,13 @@ LOG_RANGE = -math.log(1e-8)
 
 
 class Firing(Spec):
-    """A mechanism that picks at most one winner per circuit and time step."""
+    """A mechanism that picks the neurons of a circuit that fire in a time step."""
 
     family: ClassVar[bool] = True
 
 
 class Softmax(Firing):
-    """The circuit fires at a fixed total rate, and neuron k wins with probability ``softmax(u)[k]``.
+    """The circuit fires at a fixed total rate; neuron k wins with probability ``softmax(sharpness * u)[k]``.
 
     The potential is ``u = bias + weights @ x``, with x the traces of the inputs.
 
@@ -27,9 +28,46 @@ class Softmax(Firing):
     ----------
     rate : float
         The total rate of each circuit, in Hz.
+    sharpness : float
+        0 makes all neurons equally likely, and a large value lets the highest potential win.
+    cutoff : float
+        A circuit is silent, and so does not learn, while its activity is below this. The activity is the sum
+        of all its traces.
+    soft_cutoff : float, optional
+        The rate rises linearly with the activity, from 0 at `cutoff` to `rate` at this value.
+    settle : float
+        The circuit is silent for this long after each reset, in ms, while its traces fill.
     """
 
     rate: Rate = 200.0
+    _: KW_ONLY
+    sharpness: NonNegative = 1.0
+    cutoff: NonNegative = 0.0
+    soft_cutoff: Positive | None = None
+    settle: Annotated[float, Real(least=0, unit="ms")] = 0.0
+
+    def validate(self) -> None:
+        if self.soft_cutoff is not None and self.soft_cutoff <= self.cutoff:
+            raise self.invalid(f"soft_cutoff ({self.soft_cutoff:g}) must be above cutoff ({self.cutoff:g}).")
+
+
+class LocalSoftmax(Softmax):
+    """Neurons lie on a sheet and compete only with their neighbours, so distant ones can fire together.
+
+    Contests come at `rate`. In each, a neuron fires with its share of ``exp(sharpness * u)`` within its own
+    neighbourhood, and no two neighbours both fire. See `Softmax` for the other parameters.
+
+    Parameters
+    ----------
+    sheet : (int, int), optional
+        The rows and columns of the sheet, in C order. By default the neurons lie in one row.
+    reach : int or (int, int)
+        Neighbours lie at most this many rows and columns apart. The sheet does not wrap around.
+    """
+
+    _: KW_ONLY
+    sheet: Annotated[tuple[int, int], Several(Whole(), length=2)] | None = None
+    reach: Annotated[int, Whole(least=0)] | Annotated[tuple[int, int], Several(Whole(least=0), length=2)] = 1
 
 
 class Accumulate(Firing):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -21,9 +22,10 @@ from pynn_wta.description.checks import (
     numbers_array,
 )
 from pynn_wta.description.codes import Code, OneHotCode
-from pynn_wta.description.firing import Firing, Softmax
+from pynn_wta.description.firing import Firing, LocalSoftmax, Softmax
 from pynn_wta.description.limits import MAX_NEURONS
 from pynn_wta.description.rules import BiasRule
+from pynn_wta.description.schedules import Schedules, check_schedules
 from pynn_wta.description.spec import Spec
 
 if TYPE_CHECKING:
@@ -145,7 +147,7 @@ class WTA(Population):
     name : str
     neurons : int
         Neurons in each circuit.
-    firing : Softmax or Accumulate
+    firing : Softmax, LocalSoftmax or Accumulate
     circuits : int or tuple of int
         The number of circuits, or their arrangement.
     bias : float or array, optional
@@ -154,6 +156,8 @@ class WTA(Population):
         How the bias is learned.
     state : mapping of str to array
         What else learning has changed, such as spike counts. `Simulator.network` fills it.
+    schedules : mapping of str to Schedule
+        Parameters that change over time, such as ``"firing__sharpness"``.
     """
 
     neurons: Count
@@ -162,6 +166,7 @@ class WTA(Population):
     bias: Numbers | None = None
     bias_rule: BiasRule | None = None
     state: State = field(default_factory=dict)
+    schedules: Schedules = field(default_factory=dict)
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -181,4 +186,21 @@ class WTA(Population):
         if self.bias is not None and not broadcasts(self.bias.shape, (self.sites, self.neurons)):
             raise self.invalid(
                 f"a bias of shape {self.bias.shape} does not fit {self.sites} circuits of {self.neurons} neurons."
+            )
+        if self.bias_rule and self.bias_rule.shared and (self.biases != self.biases[0]).any():
+            raise self.invalid("a shared bias must start the same in every circuit.")
+        sheet = self.firing.sheet if isinstance(self.firing, LocalSoftmax) else None
+        if sheet and math.prod(sheet) != self.neurons:
+            raise self.invalid(f"{self.neurons} neurons do not fill a sheet of {sheet[0]} x {sheet[1]}.")
+        check_state(self, self.state, {"spike_counts": self.size, "inhibition": self.sites})
+        check_schedules(self, self.schedules)
+
+
+def check_state(part: Spec, state: Mapping[str, Floats], sizes: Mapping[str, int]) -> None:
+    """Raise an error if an array of learned state is not of the size given for its name."""
+    for name in state.keys() & sizes.keys():
+        if state[name].size != sizes[name]:
+            raise part.invalid(
+                f"the state {name!r} has {state[name].size:,} values, not {sizes[name]:,}. "
+                "To change the neurons of a trained network, use resized()."
             )

@@ -3,15 +3,40 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from pynn_wta.arrays import Array, Floats
-from pynn_wta.description.firing import Accumulate, Softmax
+from pynn_wta.description.firing import Accumulate, LocalSoftmax, Softmax
 
 
-def softmax_chances(firing: Softmax, potentials: Floats, timestep: float) -> Floats:
-    """Return the probability that each neuron (last axis) fires in one step."""
-    return np.asarray(firing.rate * timestep * 1e-3 * softmax(potentials, axis=-1))
+def softmax_chances(
+    firing: Softmax, potentials: Floats, timestep: float, activity: Floats | float = np.inf
+) -> Floats:
+    """Return the probability that each neuron (last axis) of a settled circuit fires in one step.
+
+    `activity` is the sum of the circuit's traces, with one axis less than the potentials.
+    """
+    if firing.soft_cutoff is None:
+        share_of_rate = np.greater_equal(activity, firing.cutoff) * 1.0
+    else:
+        share_of_rate = np.interp(activity, [firing.cutoff, firing.soft_cutoff], [0, 1])
+    chance = firing.rate * timestep * 1e-3 * np.asarray(share_of_rate)[..., None]
+    return np.asarray(chance * softmax_shares(firing, potentials))
+
+
+def softmax_shares(firing: Softmax, potentials: Floats) -> Floats:
+    """Return the probability that each neuron (last axis) wins a contest."""
+    scores = firing.sharpness * np.asarray(potentials, float)
+    if not isinstance(firing, LocalSoftmax):
+        return np.asarray(softmax(scores, axis=-1))
+    rivals = np.where(neighbours(firing, scores.shape[-1]), scores[..., None, :], -np.inf)
+    return np.asarray(np.exp(scores - logsumexp(rivals, axis=-1)))
+
+
+def neighbours(firing: LocalSoftmax, neurons: int) -> Array:
+    """Return a square table that says which neurons compete. Each is in its own neighbourhood."""
+    places = np.indices(firing.sheet or (1, neurons)).reshape(2, -1).T
+    return np.asarray((np.abs(places[:, None] - places) <= firing.reach).all(axis=-1))
 
 
 def accumulate_chances(firing: Accumulate, potentials: Floats) -> Floats:

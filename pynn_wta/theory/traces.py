@@ -6,7 +6,15 @@ import numpy as np
 from scipy.signal import lfilter
 
 from pynn_wta.arrays import Array, Floats
-from pynn_wta.description.kernels import DoubleExponential, Kernel, Rectangular
+from pynn_wta.description.kernels import (
+    Alpha,
+    Buffer,
+    Capacitor,
+    Decay,
+    DoubleExponential,
+    Kernel,
+    Rectangular,
+)
 from pynn_wta.errors import ValidationError
 
 
@@ -18,7 +26,7 @@ def spike_raster(times: Floats, neurons: Array, steps: int, size: int, timestep:
 
 
 def response(kernel: Kernel, steps: int, timestep: float) -> Floats:
-    """Return what one spike adds to the trace in its own step and in those after it."""
+    """Return what a lone spike adds to the trace in its own step and in those after it."""
     lag = np.arange(steps)
     if isinstance(kernel, DoubleExponential):
         t = (lag + 1) * timestep
@@ -26,6 +34,13 @@ def response(kernel: Kernel, steps: int, timestep: float) -> Floats:
         return (np.exp(-t / kernel.tau_decay) - np.exp(-t / kernel.tau_rise)) * (lag < lasts)
     if isinstance(kernel, Rectangular):
         return (lag < max(1, round(kernel.width / timestep))).astype(float)
+    if isinstance(kernel, Alpha):
+        t = (lag + 1) * timestep
+        return t / kernel.tau * np.exp(1 - t / kernel.tau)
+    if isinstance(kernel, Buffer):
+        return np.ones(steps)
+    if isinstance(kernel, Decay | Capacitor):
+        return trace(kernel, (lag == 0)[:, None], timestep)[:, 0]
     raise ValidationError(f"There is no oracle for {kernel.label}.")
 
 
@@ -35,10 +50,27 @@ def convolved(spikes: Array, impulse_response: Floats) -> Floats:
     return np.asarray(lfilter(taps if len(taps) else [0.0], 1, spikes, axis=0))
 
 
-def trace(kernel: Kernel, spikes: Array, timestep: float) -> Floats:
-    """Return x(t), of the same shape as `spikes`."""
+def trace(kernel: Kernel, spikes: Array, timestep: float, fired: Array | None = None) -> Floats:
+    """Return x(t), of the same shape as `spikes`. A reset factor acts after the steps in which the circuit `fired`."""
+    if isinstance(kernel, Buffer | Decay | Capacitor):
+        return _stepwise(kernel, spikes, timestep, np.zeros(len(spikes), bool) if fired is None else fired)
     x = convolved(spikes, response(kernel, len(spikes), timestep))
     return np.minimum(x, 1) if getattr(kernel, "binary", False) else x
+
+
+def _stepwise(kernel: Buffer | Decay | Capacitor, spikes: Array, timestep: float, fired: Array) -> Floats:
+    history, x = np.empty(spikes.shape), np.zeros(spikes.shape[1:])
+    for step, arriving in enumerate(spikes):
+        if isinstance(kernel, Buffer):
+            x = x + arriving
+        else:
+            x = x * np.exp(-timestep / kernel.tau)
+            x = x + (1 - x) * (1 - (1 - getattr(kernel, "charge", 1.0)) ** arriving)
+        history[step] = x
+        x = x * kernel.reset_factor if fired[step] else x
+    if isinstance(kernel, Buffer):
+        return np.minimum(history, 1) if kernel.binary else history
+    return np.where(history < kernel.floor, 0.0, 1.0 if getattr(kernel, "binary", False) else history)
 
 
 def potentials(x: Floats, weights: Floats, bias: Floats | float = 0.0) -> Floats:

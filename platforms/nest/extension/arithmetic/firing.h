@@ -26,6 +26,12 @@ class Firing {
 
   // Runs one time step of a circuit. Where `potentials` is given, it gets them as they were at the draw.
   virtual size_t winner(const Circuit& circuit, Draws& draws, float* potentials) = 0;
+
+  // After a winner: the others of that step, one at each call, and then no_winner.
+  virtual size_t next_winner() { return no_winner; }
+
+  // After a winner: the chance that each neuron had of being it, where that is known.
+  virtual const Floats* chances() const { return nullptr; }
 };
 
 }  // namespace wta

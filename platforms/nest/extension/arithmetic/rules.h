@@ -1,7 +1,8 @@
-// Learning rules for weights and biases. Their equations are in description/rules.py.
+// Learning rules for weights. Their equations are in description/rules.py.
 #pragma once
 
 #include <memory>
+#include <numeric>
 
 #include "message.h"
 #include "vectors.h"
@@ -11,50 +12,87 @@ namespace wta {
 // Sums of weights this large still fit a float.
 inline constexpr float largest_weight = 1e18f;
 
-// rate * N^-decay
-class LearningRate {
- public:
-  explicit LearningRate(const Message& rule) : rate_(rule.number("rate")), decay_(rule.number("decay")) {}
-  float after(double spikes) const { return decay_ == 0 ? rate_ : rate_ * std::pow(float(std::max(spikes, 1.0)), -decay_); }
+// The sum of the first `count` values, without the lanes that pad them.
+inline double sum_of(const Floats& values, size_t count) { return std::accumulate(values.data(), values.data() + count, 0.0); }
 
- private:
-  float rate_, decay_;
+// rate * N^-decay, down to a floor
+struct LearningRate {
+  explicit LearningRate(const Message& rule)
+      : first(rule.number("rate")), decay(rule.number("decay")), least(std::min<float>(rule.number("min_rate"), first)) {}
+
+  float after(double spikes) const {
+    return decay == 0 ? first : std::max(first * std::pow(float(std::max(spikes, 1.0)), -decay), least);
+  }
+
+  float first, decay, least;
+};
+
+struct Bounds {
+  explicit Bounds(const Message& rule) {
+    if (!rule.has("bounds")) return;
+    const std::vector<float> bounds = rule.array<float>("bounds", 2);
+    lowest = bounds[0], highest = bounds[1];
+  }
+
+  float lowest = -largest_weight, highest = largest_weight;
 };
 
 class Rule {
  public:
-  explicit Rule(const Message& rule) : rate_(rule), max_step_(rule.number("max_step", largest_weight)) {
-    if (!rule.has("bounds")) return;
-    const std::vector<float> bounds = rule.array<float>("bounds", 2);
-    lowest_ = bounds[0], highest_ = bounds[1];
-  }
+  explicit Rule(const Message& rule)
+      : rate(rule),
+        modulated(rule.flag("modulated")),
+        averaging_(rule.flag("averaging")),
+        max_step_(rule.number("max_step", largest_weight)),
+        bounds_(rule) {}
   virtual ~Rule() = default;
 
-  // The kernel of the trace that the rule reads.
-  virtual Message kernel(double timestep) const = 0;
+  // The kernel of the trace that the rule reads. With none, it reads that of the connection.
+  virtual Message kernel(double /* timestep */) const { return {}; }
 
-  // Changes the weights of a neuron that fires for the `spikes`-th time. `x` is the trace, and is used up.
-  void apply(Floats& weights, Floats& x, double spikes) const {
+  // The variance of a weight that is estimated from one spike, by which variance tracking divides.
+  virtual Vector noise(Vector /* weights */) const { return splat(1); }
+
+  // Changes weights at the learning rates `rates(i)` of each vector i. `x` is the trace, and is used up.
+  template <class Rates>
+  void apply(Floats& weights, Floats& x, Rates rates) const {
     direction(weights, x);
-    const float rate = rate_.after(spikes);
-    for (size_t i = 0; i < weights.vectors(); ++i) {
-      const Vector step = clip(rate * clip(x.vector(i), -1e38f, 1e38f), -max_step_, max_step_);
-      weights.vector(i) = clip(weights.vector(i) + step, lowest_, highest_);
-    }
+    const auto step = [&](size_t i) { return rates(i) * clip(x.vector(i), -1e38f, 1e38f); };
+    if (averaging_) add(weights, [&](size_t i) { return log_of_one_plus(step(i)); });
+    else add(weights, step);
   }
+
+  const LearningRate rate;
+  const bool modulated;
 
  private:
   // Replaces each trace by the change of its weight at a learning rate of 1.
   virtual void direction(const Floats& weights, Floats& x) const = 0;
 
-  LearningRate rate_;
-  float max_step_, lowest_ = -largest_weight, highest_ = largest_weight;
+  template <class Step>
+  void add(Floats& weights, Step step) const {
+    const float largest = max_step_, lowest = bounds_.lowest, highest = bounds_.highest;
+    for (size_t i = 0; i < weights.vectors(); ++i)
+      weights.vector(i) = clip(weights.vector(i) + clip(step(i), -largest, largest), lowest, highest);
+  }
+
+  // A mean falls to no less than a millionth in one step, so that its logarithm stays finite.
+  static Vector log_of_one_plus(Vector x) {
+    for (size_t lane = 0; lane < lanes; ++lane) x[lane] = std::log1p(std::clamp(x[lane], 0x1p-20f - 1, 1e38f));
+    return x;
+  }
+
+  bool averaging_;
+  float max_step_;
+  Bounds bounds_;
 };
 
 // dw = c x exp(-w) - 1
 class ExponentialRule : public Rule {
  public:
   explicit ExponentialRule(const Message& rule) : Rule(rule), log_c_(std::log(rule.number("c"))) {}
+
+  Vector noise(Vector weights) const override { return vector_exp(log_c_ - weights) + 1; }
 
  private:
   void direction(const Floats& weights, Floats& x) const override {
@@ -88,50 +126,53 @@ struct TraceSEM : ExponentialRule {
   double rise, decay;
 };
 
+// A rule whose potentials are `scale * (w @ x - normaliser)`.
+struct NormalisedSEM : Rule {
+  explicit NormalisedSEM(const Message& rule) : Rule(rule), scale(1 / rule.number("variance", 1)) {}
+
+  // What each input adds to the exact normaliser, and to the target of a learned one.
+  virtual Vector exact_term(Vector weights) const = 0;
+  virtual Vector sampled_term(Vector weights, Vector x) const = 0;
+
+  float scale;
+};
+
+struct PoissonSEM : NormalisedSEM {
+  using NormalisedSEM::NormalisedSEM;
+  Vector exact_term(Vector weights) const override { return vector_exp(weights); }
+  Vector sampled_term(Vector, Vector x) const override { return x; }
+  Vector noise(Vector weights) const override { return vector_exp(-weights) + 1e-30f; }
+
+  void direction(const Floats& weights, Floats& x) const override {
+    for (size_t i = 0; i < x.vectors(); ++i) x.vector(i) = x.vector(i) * vector_exp(-weights.vector(i)) - 1;
+  }
+};
+
+struct GaussianSEM : NormalisedSEM {
+  using NormalisedSEM::NormalisedSEM;
+  Vector exact_term(Vector weights) const override { return weights * weights / 2; }
+  Vector sampled_term(Vector weights, Vector x) const override { return weights * x / 2; }
+  Vector noise(Vector) const override { return splat(1 / scale); }
+
+  void direction(const Floats& weights, Floats& x) const override {
+    for (size_t i = 0; i < x.vectors(); ++i) x.vector(i) -= weights.vector(i);
+  }
+};
+
+// Acts at a reward, on the eligibility in the place of a trace. See eligibility.h.
+struct PolicyGradient : Rule {
+  using Rule::Rule;
+  void direction(const Floats&, Floats&) const override {}
+};
+
 inline std::unique_ptr<Rule> make_rule(const Message& rule) {
   if (!rule.has("type")) return nullptr;
   if (rule.type() == "SEM") return std::make_unique<SEM>(rule);
   if (rule.type() == "TraceSEM") return std::make_unique<TraceSEM>(rule);
+  if (rule.type() == "PoissonSEM") return std::make_unique<PoissonSEM>(rule);
+  if (rule.type() == "GaussianSEM") return std::make_unique<GaussianSEM>(rule);
+  if (rule.type() == "PolicyGradient") return std::make_unique<PolicyGradient>(rule);
   throw std::invalid_argument("unknown rule " + rule.type());
-}
-
-class BiasRule {
- public:
-  explicit BiasRule(const Message& rule) : rate_(rule) {}
-  virtual ~BiasRule() = default;
-
-  // Changes the biases of a circuit that fires for the `spikes`-th time.
-  void apply(std::span<float> biases, size_t winner, double spikes) const {
-    const float rate = rate_.after(spikes), shift = rate * drift(biases.size());
-    const float gained = std::min(biases[winner] + rate * gain(biases[winner]), largest_weight);
-    biases[winner] = std::max(gained, -largest_weight);
-    for (float& bias : biases) bias = std::clamp(bias + shift, -largest_weight, largest_weight);
-  }
-
- private:
-  virtual float drift(size_t neurons) const = 0;  // the change of every bias at a learning rate of 1
-  virtual float gain(float bias) const = 0;       // what the winner gets besides
-
-  LearningRate rate_;
-};
-
-struct SEMBias : BiasRule {
-  using BiasRule::BiasRule;
-  float drift(size_t) const override { return -1; }
-  float gain(float bias) const override { return std::exp(std::min(-bias, 80.f)); }
-};
-
-struct Homeostasis : BiasRule {
-  using BiasRule::BiasRule;
-  float drift(size_t neurons) const override { return 1.f / neurons; }
-  float gain(float) const override { return -1; }
-};
-
-inline std::unique_ptr<BiasRule> make_bias_rule(const Message& rule) {
-  if (!rule.has("type")) return nullptr;
-  if (rule.type() == "SEMBias") return std::make_unique<SEMBias>(rule);
-  if (rule.type() == "Homeostasis") return std::make_unique<Homeostasis>(rule);
-  throw std::invalid_argument("unknown bias rule " + rule.type());
 }
 
 }  // namespace wta

@@ -1,4 +1,4 @@
-// Firing by softmax, at a fixed total rate.
+// Firing by softmax, over a whole circuit or over each neuron's neighbourhood.
 #pragma once
 
 #include "firing.h"
@@ -10,27 +10,98 @@ class Softmax : public Firing {
  public:
   explicit Softmax(double timestep) : timestep_(timestep) {}
 
-  void set(const Message& firing, const Message&) override { chance_ = firing.number("rate") * timestep_ * 1e-3; }
+  void set(const Message& firing, const Message&) override {
+    chance_ = firing.number("rate") * timestep_ * 1e-3, sharpness_ = firing.number("sharpness");
+    cutoff_ = firing.number("cutoff"), soft_cutoff_ = firing.number("soft_cutoff", cutoff_);
+    settling_steps_ = std::floor(firing.number("settle") / timestep_ + 0.5);
+  }
+
+  void clear() override { steps_since_reset_ = 0; }
 
   size_t winner(const Circuit& circuit, Draws& draws, float* potentials) override {
-    const bool fires = draws.uniform() < chance_;
+    steps_since_reset_ += circuit.index == 0;
+    const double place = draws.uniform();
+    const bool fires = place < chance_ && steps_since_reset_ > settling_steps_ && place < chance_ * share_of_rate(circuit);
     if (!fires && !potentials) return no_winner;
     u_ = circuit.bias;
     for (Synapses& input : circuit.inputs) input.add_traces(circuit.index, u_);
     if (potentials) std::copy_n(u_.data(), circuit.neurons, potentials);
-    if (!fires) return no_winner;
+    return fires ? draw(circuit.neurons, draws) : no_winner;
+  }
 
+  const Floats* chances() const override { return &u_; }
+
+ protected:
+  Floats u_;
+  float sharpness_ = 1;
+
+ private:
+  double share_of_rate(const Circuit& circuit) const {
+    if (soft_cutoff_ == 0) return 1;
+    double activity = 0;
+    for (Synapses& input : circuit.inputs) activity += input.activity(circuit.index);
+    return activity >= soft_cutoff_ ? 1 : activity <= cutoff_ ? 0 : (activity - cutoff_) / (soft_cutoff_ - cutoff_);
+  }
+
+  // Leaves the chances in u_.
+  virtual size_t draw(size_t neurons, Draws& draws) {
     const float highest = u_.max();
-    for (size_t i = 0; i < u_.vectors(); ++i) u_.vector(i) = vector_exp(u_.vector(i) - highest);
-    double remaining = draws.uniform() * std::accumulate(u_.data(), u_.data() + circuit.neurons, 0.0);
+    for (size_t i = 0; i < u_.vectors(); ++i) u_.vector(i) = vector_exp(sharpness_ * (u_.vector(i) - highest));
+    const double total = sum_of(u_, neurons);
+    double remaining = draws.uniform() * total;
     size_t k = 0;
-    while (k + 1 < circuit.neurons && (remaining -= u_[k]) >= 0) ++k;
+    while (k + 1 < neurons && (remaining -= u_[k]) >= 0) ++k;
+    for (size_t i = 0; i < u_.vectors(); ++i) u_.vector(i) *= float(1 / total);
     return k;
   }
 
+  double timestep_, chance_ = 0, cutoff_ = 0, soft_cutoff_ = 0, settling_steps_ = 0;
+  int64_t steps_since_reset_ = 0;  // this one included
+};
+
+// With Gumbel noise on every potential, a neuron is the highest of its neighbourhood with just its softmax
+// share of it. So those fire, and no two of them are neighbours.
+class LocalSoftmax : public Softmax {
+ public:
+  LocalSoftmax(size_t neurons, double timestep) : Softmax(timestep), scores_(neurons) {}
+
+  void set(const Message& firing, const Message& state) override {
+    Softmax::set(firing, state);
+    columns_ = firing.has("sheet") ? firing.array<size_t>("sheet", 2)[1] : scores_.size();
+    reach_ = firing.array<size_t>("reach");
+    require(columns_ > 0 && scores_.size() % columns_ == 0 && !reach_.empty(), "the neurons do not fill the sheet");
+  }
+
+  size_t next_winner() override {
+    while (next_ < scores_.size())
+      if (leads_neighbourhood(next_++)) return next_ - 1;
+    return no_winner;
+  }
+
+  const Floats* chances() const override { return nullptr; }
+
  private:
-  double timestep_, chance_ = 0;
-  Floats u_;
+  size_t draw(size_t neurons, Draws& draws) override {
+    const double highest = u_.max();
+    for (size_t k = 0; k < neurons; ++k) scores_[k] = sharpness_ * (u_[k] - highest) - std::log(-std::log(draws.uniform()));
+    next_ = 0;
+    return next_winner();
+  }
+
+  bool leads_neighbourhood(size_t neuron) const {
+    const size_t row = neuron / columns_, column = neuron % columns_, rows = scores_.size() / columns_;
+    const size_t down = reach_.front(), across = reach_.back();
+    for (size_t r = row - std::min(row, down); r < std::min(row + down + 1, rows); ++r)
+      for (size_t c = column - std::min(column, across); c < std::min(column + across + 1, columns_); ++c) {
+        const size_t other = r * columns_ + c;
+        if (other < neuron ? scores_[other] >= scores_[neuron] : scores_[other] > scores_[neuron]) return false;
+      }
+    return true;
+  }
+
+  std::vector<double> scores_;
+  std::vector<size_t> reach_;
+  size_t columns_ = 1, next_ = 0;
 };
 
 }  // namespace wta

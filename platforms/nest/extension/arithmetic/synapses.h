@@ -1,9 +1,13 @@
 // One connection into the circuits of a WTA population: its weights, traces and rule.
 #pragma once
 
+#include <optional>
+
+#include "eligibility.h"
 #include "feed.h"
-#include "rules.h"
-#include "traces.h"
+#include "kernels.h"
+#include "normaliser.h"
+#include "variance_tracking.h"
 
 namespace wta {
 
@@ -18,7 +22,10 @@ class Synapses {
         matrices_(shared ? 1 : feed.groups(), Floats(fan_in_ * row_length_)),
         x_(fan_in_),
         column_(fan_in_),
-        active_(fan_in_ + 2 * lanes) {}
+        active_(fan_in_ + 2 * lanes),
+        normaliser_(matrices_.size(), neurons, fan_in_),
+        tracking_(matrices_.size() * neurons, fan_in_),
+        eligibility_(matrices_.size(), fan_in_, neurons, timestep) {}
 
   void set(const Message& connection) {
     std::unique_ptr<Rule> rule = make_rule(connection.part("rule"));
@@ -33,6 +40,10 @@ class Synapses {
       const std::vector<float> weights = connection.array<float>("weights", matrices_.size() * neurons_ * fan_in_);
       each_weight(*this, [&](size_t i, float& weight) { weight = weights[i]; });
     }
+    const auto column = [&](size_t index) -> const Floats& { return read_column(index / neurons_, index % neurons_); };
+    normaliser_.set(connection, rule_.get(), column);
+    tracking_.set(connection, rule_.get(), column);
+    eligibility_.set(connection);
   }
 
   Message learned() const {
@@ -41,11 +52,14 @@ class Synapses {
     std::vector<float> weights(matrices_.size() * neurons_ * fan_in_);
     each_weight(*this, [&](size_t i, float weight) { weights[i] = weight; });
     message.put("weights", weights);
+    Message state;
+    normaliser_.add_learned(state), tracking_.add_learned(state), eligibility_.add_learned(state);
+    if (state != Message{}) message.parts["state"] = std::move(state);
     return message;
   }
 
   void clear() {
-    psp_traces_.clear(), rule_traces_.clear();
+    psp_traces_.clear(), rule_traces_.clear(), eligibility_.expire();
     std::fill(spikes_since_reset_.begin(), spikes_since_reset_.end(), 0);
   }
 
@@ -54,15 +68,19 @@ class Synapses {
     psp_traces_.step(circuit, feed_.slots(circuit)), rule_traces_.step(circuit, feed_.slots(circuit));
   }
 
-  // u += gain * weights @ traces
-  void add_traces(size_t circuit, Floats& u) {
+  void circuit_fired(size_t circuit) { psp_traces_.circuit_fired(circuit); }
+
+  // The sum of a circuit's traces.
+  double activity(size_t circuit) {
     psp_traces_.read(circuit, x_);
-    Words slots;
-    for (size_t lane = 0; lane < lanes; ++lane) slots[lane] = lane;
-    uint32_t* end = active_.data();
-    for (size_t i = 0; i < x_.vectors(); ++i, slots += uint32_t(lanes))
-      end = compress(slots, (x_.vector(i) != 0) & (slots < uint32_t(fan_in_)), end);
-    add_rows(matrix(circuit), {active_.data(), end}, [&](size_t i) { return gains_[0] * x_[active_[i]]; }, u);
+    return sum_of(x_, fan_in_);
+  }
+
+  // u += gain * (weights @ traces - normaliser)
+  void add_traces(size_t circuit, Floats& u) {
+    const float gain = gains_[0] * normaliser_.scale();
+    add_rows(matrix(circuit), read_active(circuit), [&](size_t i) { return gain * x_[active_[i]]; }, u);
+    normaliser_.subtract(matrix_of(circuit), gain, u);
   }
 
   // u += gain * weights @ spikes. Returns the number of spikes added.
@@ -82,22 +100,64 @@ class Synapses {
     return spikes.size();
   }
 
-  void learn(size_t circuit, size_t winner, double spikes) {
+  // `winner` fires for the `spikes`-th time, in the step `now`.
+  void learn(size_t circuit, size_t winner, double spikes, const Floats* chances, int64_t now) {
     if (!rule_) return;
-    float* weights = matrix(circuit).data() + winner;
-    float* column = column_.data();
-    const size_t fan_in = fan_in_, stride = row_length_;
-    for (size_t i = 0; i < fan_in; ++i) column[i] = weights[i * stride];
-    rule_traces_.read(circuit, x_);
-    rule_->apply(column_, x_, spikes);
-    for (size_t i = 0; i < fan_in; ++i) weights[i * stride] = column[i];
+    const size_t m = matrix_of(circuit), index = m * neurons_ + winner;
+    if (eligibility_.is_used()) {
+      if (chances) eligibility_.add(m, now, winner, *chances, read_active(circuit), x_);
+      return;
+    }
+    read_column(m, winner);
+    (rule_traces_.empty() ? psp_traces_ : rule_traces_).read(circuit, x_);
+    const float factor = rule_->modulated ? reward_ : 1;
+    const float rate = factor * (tracking_.is_used() ? tracking_.mean_rate(index) : rule_->rate.after(spikes));
+    normaliser_.learn(index, column_, x_, rate);
+    if (tracking_.is_used()) tracking_.apply(index, column_, x_, factor);
+    else rule_->apply(column_, x_, [rate](size_t) { return rate; });
+    normaliser_.follow(index, column_);
+    write_column(m, winner);
     has_learned_ = true;
+  }
+
+  // Begins a presentation in the step `now`, with a reward or with none. NaN continues the presentation before.
+  void take_reward(std::optional<float> reward, bool learns, int64_t now) {
+    if (reward && std::isnan(*reward)) return;
+    reward_ = reward.value_or(0);
+    if (reward && learns && eligibility_.is_used()) eligibility_.credit(*reward, now, *rule_, matrices_), has_learned_ = true;
+    eligibility_.drop_expired();
   }
 
   bool shared() const { return matrices_.size() < feed_.groups(); }
 
  private:
-  Floats& matrix(size_t circuit) { return matrices_[shared() ? 0 : circuit]; }
+  size_t matrix_of(size_t circuit) const { return shared() ? 0 : circuit; }
+  Floats& matrix(size_t circuit) { return matrices_[matrix_of(circuit)]; }
+
+  // Reads a circuit's traces into x_, and returns the slots at which they are not 0.
+  Slots read_active(size_t circuit) {
+    psp_traces_.read(circuit, x_);
+    Words slots;
+    for (size_t lane = 0; lane < lanes; ++lane) slots[lane] = lane;
+    uint32_t* end = active_.data();
+    for (size_t i = 0; i < x_.vectors(); ++i, slots += uint32_t(lanes))
+      end = compress(slots, (x_.vector(i) != 0) & (slots < uint32_t(fan_in_)), end);
+    return {active_.data(), end};
+  }
+
+  // Copy one neuron's weights to column_, and back.
+  const Floats& read_column(size_t matrix, size_t neuron) {
+    const float* weights = matrices_[matrix].data() + neuron;
+    float* column = column_.data();
+    for (size_t i = 0, fan_in = fan_in_, stride = row_length_; i < fan_in; ++i) column[i] = weights[i * stride];
+    return column_;
+  }
+
+  void write_column(size_t matrix, size_t neuron) {
+    float* weights = matrices_[matrix].data() + neuron;
+    const float* column = column_.data();
+    for (size_t i = 0, fan_in = fan_in_, stride = row_length_; i < fan_in; ++i) weights[i * stride] = column[i];
+  }
 
   // Visits the weights in the order of Python's (matrices, neurons, fan-in).
   template <class Self, class Visit>
@@ -121,6 +181,10 @@ class Synapses {
   int64_t blanking_ = 0;
   Floats x_, column_;
   std::vector<uint32_t> active_;
+  Normaliser normaliser_;
+  VarianceTracking tracking_;
+  Eligibility eligibility_;
+  float reward_ = 0;
 };
 
 }  // namespace wta

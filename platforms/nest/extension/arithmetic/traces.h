@@ -2,12 +2,20 @@
 #pragma once
 
 #include <deque>
-#include <memory>
+#include <numbers>
 
 #include "message.h"
 #include "vectors.h"
 
 namespace wta {
+
+// Multiplies by a factor up to 1, and drops what has faded, since subnormal numbers are slow.
+inline void fade(Floats& values, float factor) {
+  for (size_t i = 0; i < values.vectors(); ++i) {
+    const Vector faded = values.vector(i) * factor;
+    values.vector(i) = vector_max(faded, -faded) > 1e-15f ? faded : Vector{};
+  }
+}
 
 class Trace {
  public:
@@ -15,6 +23,7 @@ class Trace {
   virtual void step(Slots spikes) = 0;  // lets one time step pass, then takes its spikes
   virtual void read(Floats& x) const = 0;
   virtual void clear() = 0;
+  virtual void circuit_fired() {}
 };
 
 // A sum of exponentials that is never negative: each spike adds amplitude * exp(-s / tau) of every term, s ms
@@ -125,53 +134,110 @@ class BinaryWindow : public Trace {
   std::vector<int64_t> open_until_;
 };
 
-inline std::unique_ptr<Trace> make_double_exponential(const Message& kernel, size_t size, double timestep) {
-  const double rise = kernel.number("tau_rise"), decay = kernel.number("tau_decay");
-  const double scale = kernel.number("scale", 1), first = kernel.number("first_lag", timestep);
-  if (!kernel.has("cutoff"))
-    return std::make_unique<Exponentials<2>>(
-        size, timestep, std::array{scale * std::exp(-first / decay), -scale * std::exp(-first / rise)},
-        std::array{decay, rise});
-  std::vector<float> response(steps_in(kernel.number("cutoff"), timestep));
-  for (size_t n = 0; n < response.size(); ++n)
-    response[n] = scale * (std::exp(-(first + n * timestep) / decay) - std::exp(-(first + n * timestep) / rise));
-  return std::make_unique<FiniteResponse>(std::move(response));
-}
-
-inline std::unique_ptr<Trace> make_trace(const Message& kernel, size_t size, double timestep) {
-  if (kernel.type() == "DoubleExponential") return make_double_exponential(kernel, size, timestep);
-  if (kernel.type() == "Rectangular") {
-    const int64_t width = steps_in(kernel.number("width"), timestep);
-    if (kernel.flag("binary")) return std::make_unique<BinaryWindow>(size, width);
-    return std::make_unique<FiniteResponse>(std::vector<float>(width, 1));
-  }
-  throw std::invalid_argument("unknown kernel " + kernel.type());
-}
-
-// A trace for each circuit, or none. They survive a change of any parameter but their own kernel's.
-class Traces {
+// The number of spikes since the last reset.
+class Buffer : public Trace {
  public:
-  void set(const Message& kernel, size_t circuits, size_t size, double timestep) {
-    if (kernel == kernel_) return;
-    std::vector<std::unique_ptr<Trace>> traces;
-    for (size_t c = 0; kernel.has("type") && c < circuits; ++c) traces.push_back(make_trace(kernel, size, timestep));
-    traces_ = std::move(traces), kernel_ = kernel;
+  Buffer(const Message& kernel, size_t size)
+      : counts_(size), most_(kernel.flag("binary") ? 1 : INFINITY), reset_factor_(kernel.number("reset_factor")) {}
+
+  void step(Slots spikes) override {
+    for (uint32_t slot : spikes) ++counts_[slot];
   }
 
-  bool empty() const { return traces_.empty(); }
-  void read(size_t circuit, Floats& x) const { traces_.at(circuit)->read(x); }
-
-  void step(size_t circuit, Slots spikes) {
-    if (!empty()) traces_[circuit]->step(spikes);
+  void read(Floats& x) const override {
+    for (size_t i = 0; i < x.vectors(); ++i) x.vector(i) = vector_min(counts_.vector(i), splat(most_));
   }
 
-  void clear() {
-    for (auto& trace : traces_) trace->clear();
+  void clear() override { counts_.fill(0); }
+
+  void circuit_fired() override {
+    if (reset_factor_ != 1) fade(counts_, reset_factor_);
   }
 
  private:
-  Message kernel_;
-  std::vector<std::unique_ptr<Trace>> traces_;
+  Floats counts_;
+  float most_, reset_factor_;
+};
+
+// Keeps each slot's value as it was at its last spike, so that a step costs nothing at silent slots.
+template <class Value>
+class LazyTrace : public Trace {
+ public:
+  LazyTrace(size_t size, double step_in_taus) : slots_(size), step_in_taus_(step_in_taus) {}
+
+  void clear() override { std::fill(slots_.begin(), slots_.end(), Slot{}); }
+
+ protected:
+  struct Slot {
+    Value value{};
+    int64_t step = 0;
+  };
+
+  double taus_since(const Slot& slot) const { return (now_ - slot.step) * step_in_taus_; }
+  static double decay_over(double taus) { return taus < 60 ? std::exp(-taus) : 0; }
+
+  std::vector<Slot> slots_;
+  double step_in_taus_;
+  int64_t now_ = 0;
+};
+
+// Decays, and each spike takes it a share of the way to 1. The kernel Decay goes the whole way.
+class Capacitor : public LazyTrace<double> {
+ public:
+  Capacitor(const Message& kernel, size_t size, double timestep)
+      : LazyTrace(size, timestep / kernel.number("tau")),
+        charge_(kernel.number("charge", 1)),
+        floor_(std::max(kernel.number("floor"), 1e-30)),
+        reset_factor_(kernel.number("reset_factor")),
+        binary_(kernel.flag("binary")) {}
+
+  void step(Slots spikes) override {
+    ++now_;
+    for (uint32_t i : spikes) slots_[i] = {charge_ + (1 - charge_) * value(slots_[i]), now_};
+  }
+
+  void read(Floats& x) const override {
+    for (size_t i = 0; i < slots_.size(); ++i) {
+      const double now = value(slots_[i]);
+      x[i] = now < floor_ ? 0 : binary_ ? 1 : now;
+    }
+  }
+
+  void circuit_fired() override {
+    if (reset_factor_ == 1) return;
+    for (Slot& slot : slots_) slot.value = slot.value > 1e-30 ? slot.value * reset_factor_ : 0;
+  }
+
+ private:
+  double value(const Slot& slot) const { return slot.value ? slot.value * decay_over(taus_since(slot)) : 0; }
+
+  double charge_, floor_, reset_factor_;
+  bool binary_;
+};
+
+// With s the age of a spike in time constants, a slot holds the sums of exp(-s) and of s exp(-s).
+class Alpha : public LazyTrace<std::array<double, 2>> {
+ public:
+  Alpha(const Message& kernel, size_t size, double timestep) : LazyTrace(size, timestep / kernel.number("tau")) {}
+
+  void step(Slots spikes) override {
+    ++now_;
+    const double first = decay_over(step_in_taus_);
+    for (uint32_t i : spikes) {
+      const auto [drive, response] = sums(slots_[i]);
+      slots_[i] = {{drive + first, response + step_in_taus_ * first}, now_};
+    }
+  }
+
+  void read(Floats& x) const override {
+    for (size_t i = 0; i < slots_.size(); ++i) x[i] = slots_[i].value[0] ? std::numbers::e * sums(slots_[i])[1] : 0;
+  }
+
+ private:
+  std::array<double, 2> sums(const Slot& slot) const {
+    const double age = taus_since(slot), decay = decay_over(age);
+    return {slot.value[0] * decay, (slot.value[1] + age * slot.value[0]) * decay};
+  }
 };
 
 }  // namespace wta

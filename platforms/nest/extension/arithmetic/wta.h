@@ -2,6 +2,7 @@
 #pragma once
 
 #include "accumulate.h"
+#include "bias_rules.h"
 #include "model.h"
 #include "softmax.h"
 
@@ -9,6 +10,7 @@ namespace wta {
 
 inline std::unique_ptr<Firing> make_firing(const Message& firing, size_t circuits, size_t neurons, double timestep) {
   if (firing.type() == "Softmax") return std::make_unique<Softmax>(timestep);
+  if (firing.type() == "LocalSoftmax") return std::make_unique<LocalSoftmax>(neurons, timestep);
   if (firing.type() == "Accumulate") return std::make_unique<Accumulate>(circuits, neurons, timestep);
   throw std::invalid_argument("unknown firing " + firing.type());
 }
@@ -70,6 +72,12 @@ class WTA : public Model {
     learning_.clear();
     for (size_t i = 0; i < inputs_.size(); ++i)
       if (batch.part("connections").item(i).flag("learn")) learning_.push_back(&inputs_[i]);
+    rewards_ = batch.array<float>("reward");
+  }
+
+  void begin_presentation(size_t index) override {
+    const std::optional<float> reward = index < rewards_.size() ? std::optional(rewards_[index]) : std::nullopt;
+    for (Synapses& input : inputs_) input.take_reward(reward, std::ranges::count(learning_, &input), now_);
   }
 
   void clear() override {
@@ -82,23 +90,34 @@ class WTA : public Model {
     for (size_t c = 0; c < circuits_; ++c) {
       for (Synapses& input : inputs_) input.step(c);
       Draws draws(step_seed, c);
-      const size_t winner =
+      size_t winner =
           firing_->winner({c, neurons_, biases_[c], inputs_}, draws, potentials ? potentials + c * neurons_ : nullptr);
       if (winner == no_winner) continue;
-      fired.push_back(c * neurons_ + winner);
-      if (learns_bias_ || !learning_.empty()) learn(c, winner);
+      for (; winner != no_winner; winner = firing_->next_winner()) {
+        fired.push_back(c * neurons_ + winner);
+        if (learns_bias_ || !learning_.empty()) learn(c, winner);
+      }
+      for (Synapses& input : inputs_) input.circuit_fired(c);
     }
+    ++now_;
   }
 
  private:
   void learn(size_t circuit, size_t winner) {
     const double spikes = ++spike_counts_[circuit * neurons_ + winner];
     ++circuit_spike_counts_[circuit];
-    for (Synapses* input : learning_) input->learn(circuit, winner, input->shared() ? spikes_of_all(winner) : spikes);
-    if (learns_bias_ && bias_rule_) {
-      bias_rule_->apply({biases_[circuit].data(), neurons_}, winner, circuit_spike_counts_[circuit]);
-      has_learned_bias_ = true;
-    }
+    for (Synapses* input : learning_)
+      input->learn(circuit, winner, input->shared() ? spikes_of_all(winner) : spikes, firing_->chances(), now_);
+    if (learns_bias_ && bias_rule_) learn_bias(circuit, winner);
+  }
+
+  void learn_bias(size_t circuit, size_t winner) {
+    const double spikes = bias_rule_->shared
+                              ? std::accumulate(circuit_spike_counts_.begin(), circuit_spike_counts_.end(), 0.0)
+                              : circuit_spike_counts_[circuit];
+    bias_rule_->apply({biases_[circuit].data(), neurons_}, winner, spikes);
+    for (size_t c = 0; bias_rule_->shared && c < circuits_; ++c) biases_[c] = biases_[circuit];
+    has_learned_bias_ = true;
   }
 
   // Shared weights have been taught by this neuron of every circuit.
@@ -119,6 +138,8 @@ class WTA : public Model {
   std::string firing_type_;
   std::unique_ptr<BiasRule> bias_rule_;
   bool learns_bias_ = false, has_learned_bias_ = false;
+  std::vector<float> rewards_;
+  int64_t now_ = 0;  // steps run so far
 };
 
 }  // namespace wta

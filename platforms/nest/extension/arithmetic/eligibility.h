@@ -1,0 +1,76 @@
+// What the rule PolicyGradient remembers of recent spikes until a reward comes.
+#pragma once
+
+#include "rules.h"
+#include "traces.h"
+
+namespace wta {
+
+class Eligibility {
+ public:
+  Eligibility(size_t matrices, size_t fan_in, size_t neurons, double timestep)
+      : matrices_(matrices), fan_in_(fan_in), timestep_(timestep), surprise_(neurons) {}
+
+  void set(const Message& connection) {
+    const Message &rule = connection.part("rule"), &state = connection.part("state");
+    if (!rule.has("type") || rule.type() != "PolicyGradient") return traces_.clear();
+    if (!is_used() || connection.has("state")) {
+      baseline_ = state.has("baseline") ? state.array<double>("baseline", 1)[0] : 0;
+      rewards_ = state.has("rewards") ? state.array<double>("rewards", 1)[0] : 0;
+    }
+    if (!is_used()) traces_.assign(matrices_, {Floats(fan_in_ * surprise_.vectors() * lanes)});
+    tau_ = rule.number("tau"), baseline_rate_ = rule.number("baseline_rate");
+  }
+
+  bool is_used() const { return !traces_.empty(); }
+
+  void add_learned(Message& state) const {
+    if (is_used()) state.put("baseline", std::vector{baseline_}), state.put("rewards", std::vector{rewards_});
+  }
+
+  // A reset takes effect after the reward that comes with it, which is for the presentation before.
+  void expire() { has_expired_ = true; }
+
+  void drop_expired() {
+    if (has_expired_)
+      for (Matrix& matrix : traces_) matrix.values.fill(0);
+    has_expired_ = false;
+  }
+
+  // Adds (z - p) x, where `active` are the slots at which x is not 0.
+  void add(size_t matrix, int64_t now, size_t winner, const Floats& chances, Slots active, const Floats& x) {
+    Floats& values = decayed(matrix, now);
+    const size_t width = surprise_.vectors();
+    for (size_t j = 0; j < width; ++j) surprise_.vector(j) = -chances.vector(j);
+    surprise_[winner] += 1;
+    for (uint32_t slot : active)
+      for (size_t j = 0; j < width; ++j) values.vector(slot * width + j) += x[slot] * surprise_.vector(j);
+  }
+
+  void credit(float reward, int64_t now, const Rule& rule, std::vector<Floats>& weights) {
+    const float rate = rule.rate.after(++rewards_) * (reward - baseline_);
+    for (size_t m = 0; m < matrices_; ++m) rule.apply(weights[m], decayed(m, now), [rate](size_t) { return rate; });
+    baseline_ += baseline_rate_ * (reward - baseline_);
+  }
+
+ private:
+  struct Matrix {
+    Floats values;  // laid out as the weights are
+    int64_t step = 0;
+  };
+
+  Floats& decayed(size_t index, int64_t now) {
+    Matrix& matrix = traces_[index];
+    if (now != matrix.step) fade(matrix.values, std::exp(std::max((matrix.step - now) * timestep_ / tau_, -50.0)));
+    matrix.step = now;
+    return matrix.values;
+  }
+
+  size_t matrices_, fan_in_;
+  double timestep_, tau_ = 1, baseline_rate_ = 0, baseline_ = 0, rewards_ = 0;
+  bool has_expired_ = false;
+  std::vector<Matrix> traces_;
+  Floats surprise_;
+};
+
+}  // namespace wta
