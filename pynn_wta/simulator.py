@@ -14,12 +14,12 @@ from pynn_wta.arrays import Floats, Integers
 from pynn_wta.description.checks import Real, Whole, checked
 from pynn_wta.description.limits import MAX_RECORDED_VALUES
 from pynn_wta.description.network import Network
-from pynn_wta.description.populations import WTA, Source
+from pynn_wta.description.populations import Source
 from pynn_wta.errors import PlatformError, ValidationError
 from pynn_wta.platforms import backend_class
 from pynn_wta.platforms.backend import Backend, Batch, Recording, Settings
 from pynn_wta.seeds import child_seed
-from pynn_wta.stimuli import Stimuli, learners, names_in, whole_steps
+from pynn_wta.stimuli import Stimuli, check_timing, learners, names_in
 from pynn_wta.timetable import Timetable, joined
 
 Names = str | Collection[str] | None
@@ -72,7 +72,7 @@ class Simulator:
         self._live = backend_class(platform, emulate)(self._description, settings)
         self._close = weakref.finalize(self, self._live.close)
         try:
-            self._check_timing(self._description)
+            check_timing(self._description, self.timestep)
             self._timetable = Timetable(self._description, self.timestep)
         except ValidationError:
             self.close()
@@ -216,7 +216,7 @@ class Simulator:
         for fixed in (*_FIXED, "grid", "depth"):
             if name not in changed or getattr(changed[name], fixed, None) != getattr(old, fixed, None):
                 raise old.invalid("names, sizes, wiring and delays cannot change in a live Simulator.")
-        self._check_timing(changed)
+        check_timing(changed, self.timestep)
         timetable = Timetable(changed, self.timestep)
         self._backend.update(changed)
         self._description, self._timetable = changed, timetable
@@ -258,7 +258,7 @@ class Simulator:
         edges, durations = self._time + sequence.edges, sequence.durations
         scheduled = self._timetable.is_used and not (isinstance(learn, bool | np.bool_) and not learn)
         if scheduled:  # and so must a schedule that leads its parameter out of range
-            self._check_timing(self._timetable.advanced(self._description, edges[0], edges[-1]))
+            check_timing(self._timetable.advanced(self._description, edges[0], edges[-1]), self.timestep)
         for first, stop in spans:
             batch = Batch(
                 edges[first],
@@ -293,17 +293,6 @@ class Simulator:
     def _weights(self, connections: tuple[str, ...]) -> dict[str, Floats]:
         network = self.network() if connections else self._description
         return {name: network.weights(name) for name in connections}
-
-    def _check_timing(self, network: Network) -> None:
-        for connection in network.connections:
-            if connection.delay:
-                whole_steps(f"{connection.label}: the delay", connection.delay, self.timestep)
-        for population in network.populations:
-            rate = getattr(population.firing, "rate", 0) if isinstance(population, WTA) else 0
-            if rate * self.timestep > 1000 * (1 + 1e-9):
-                raise population.invalid(
-                    f"{rate:g} Hz is more than one spike per time step of {self.timestep:g} ms."
-                )
 
     @staticmethod
     def _check_volume(values: float) -> None:

@@ -12,7 +12,7 @@ from pynn_wta.description.checks import Real, checked, magnitude, numbers_array
 from pynn_wta.description.codes import SpikeCode
 from pynn_wta.description.limits import MAX_DURATION
 from pynn_wta.description.network import Network
-from pynn_wta.description.populations import Input, Source
+from pynn_wta.description.populations import WTA, Input, Source
 from pynn_wta.errors import ValidationError, unknown_name
 from pynn_wta.platforms.backend import Spikes
 
@@ -27,6 +27,17 @@ def whole_steps(name: str, times: Any, timestep: float) -> Floats:
             f"{name} must be one or more whole time steps of {timestep:g} ms, not {time:g} ms."
         )
     return steps
+
+
+def check_timing(network: Network, timestep: float) -> None:
+    """Refuse the delays and firing rates that this time step, in ms, cannot realise."""
+    for connection in network.connections:
+        if connection.delay:
+            whole_steps(f"{connection.label}: the delay", connection.delay, timestep)
+    for population in network.populations:
+        rate = getattr(population.firing, "rate", 0) if isinstance(population, WTA) else 0
+        if rate * timestep > 1000 * (1 + 1e-9):
+            raise population.invalid(f"{rate:g} Hz is more than one spike per time step of {timestep:g} ms.")
 
 
 def names_in(what: str, chosen: str | Collection[str] | None, known: Collection[str]) -> tuple[str, ...]:
