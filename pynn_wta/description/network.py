@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
+import io
 from collections import Counter
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,14 @@ from pynn_wta.description.plain import ArrayCodec, from_plain, to_plain
 from pynn_wta.description.populations import Population
 from pynn_wta.description.rules import Uniform
 from pynn_wta.description.spec import Spec
+from pynn_wta.description.summary import summary, synapses
 from pynn_wta.description.toml_io import check_format, read_toml, to_toml
 from pynn_wta.errors import FileError, ValidationError, unknown_name
-from pynn_wta.files import write_text
+from pynn_wta.files import atomic_write, write_text
 from pynn_wta.seeds import generator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 NETWORK_FORMAT = 1
 
@@ -72,7 +76,7 @@ class Network:
     @property
     def synapses(self) -> int:
         """The number of synapses."""
-        return sum(math.prod(self._full_shape(connection.name)) for connection in self.connections)
+        return sum(synapses(self, connection) for connection in self.connections)
 
     def __getitem__(self, name: str) -> Any:
         """Return the population or connection of that name."""
@@ -112,7 +116,8 @@ class Network:
                 f"The weights of {connection!r} are not drawn yet: take the network from "
                 "Simulator.network() or Network.initialised(seed)."
             )
-        return np.broadcast_to(weights, self._full_shape(connection))
+        source, target = self.ends(connection)
+        return np.broadcast_to(weights, (target.sites, *self[connection].weight_shape(source, target)[1:]))
 
     def initialised(self, seed: int) -> Network:
         """Return a copy in which every random starting weight is drawn."""
@@ -175,6 +180,37 @@ class Network:
         except ValidationError as error:
             raise FileError(f"{file}: {error}") from None
 
+    def draw(self, path: str | PathLike[str] | None = None) -> Figure:
+        """Draw the populations as boxes and the connections as arrows. A notebook shows this by itself.
+
+        Parameters
+        ----------
+        path : path, optional
+            Also write the diagram here, in the format of its extension: .svg, .png or .pdf, for example.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from pynn_wta.description.diagram import diagram  # Matplotlib takes a while to import
+
+        figure = diagram(self)
+        if path is not None:
+            file, known = Path(path), [f".{kind}" for kind in figure.canvas.get_supported_filetypes()]
+            if file.suffix.lower() not in known:
+                raise ValidationError(f"{file}: {unknown_name('extension', file.suffix, known)}")
+            with atomic_write(file) as temporary:
+                figure.savefig(temporary, dpi=150)
+        return figure
+
+    def _repr_svg_(self) -> str:
+        text = io.StringIO()
+        self.draw().savefig(text, format="svg")
+        return text.getvalue()
+
+    def __str__(self) -> str:
+        return summary(self)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self._parts == other._parts
 
@@ -190,10 +226,6 @@ class Network:
             names = (name for name, part in self._parts.items() if isinstance(part, kind))
             raise ValidationError(unknown_name(kind.__name__.lower(), name, names))
         return part
-
-    def _full_shape(self, connection: str) -> tuple[int, ...]:
-        source, target = self.ends(connection)
-        return target.sites, *self.connection(connection).weight_shape(source, target)[1:]
 
 
 def _replaced(spec: Spec, changes: dict[str, Any]) -> Any:
