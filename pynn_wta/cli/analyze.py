@@ -7,12 +7,29 @@ from pathlib import Path
 import click
 
 from pynn_wta.cli import options as shared
-from pynn_wta.experiments import analyze_run
+from pynn_wta.errors import ValidationError
 
 
 @click.command("analyze")
 @click.argument("source", metavar="DIR|FILE", type=click.Path(exists=True, path_type=Path))
-@click.option("--out", type=shared.PATH, help="Where metrics.json and report.html go. By default, into DIR.")
-def analyze_command(source: Path, out: Path | None) -> None:
-    """Compute the metrics and the report of a run folder from its stored files alone."""
-    shared.print_metrics(analyze_run(source, out), out or source)
+@click.option(
+    "--out",
+    type=shared.PATH,
+    help="Where metrics.json and report.html go. By default into DIR, or into NAME-analysis beside FILE.",
+)
+@click.option("--window", type=float, metavar="MS", help="For a FILE: the time in which a winner is found.")
+def analyze_command(source: Path, out: Path | None, window: float | None) -> None:
+    """Compute metrics and a report from stored Neo data alone.
+
+    DIR is a run folder. FILE is a NIX or MATLAB file of spikes, such as plain PyNN writes: its report has
+    rates, winners and a raster.
+    """
+    from pynn_wta.experiments import analyze_run
+    from pynn_wta.tasks.neo_file import analyze_file, default_folder
+
+    if not source.is_dir():
+        shared.print_metrics(analyze_file(source, out, window=window), out or default_folder(source))
+    elif window is not None:
+        raise ValidationError("--window is for a FILE. In a run folder, each presentation has a winner.")
+    else:
+        shared.print_metrics(analyze_run(source, out), out or source)

@@ -1,0 +1,81 @@
+"""Statistics that Elephant computes, for a whole population. It takes seconds to import, so that comes late."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import neo
+import numpy as np
+import quantities as pq
+
+from pynn_wta.analysis.spikes import Recording, trains_of
+from pynn_wta.arrays import Floats
+from pynn_wta.description.checks import Real, checked
+from pynn_wta.description.limits import MAX_RECORDED_VALUES
+from pynn_wta.errors import ValidationError
+from pynn_wta.recordings import in_ms
+from pynn_wta.theory.information import normalised
+
+
+def firing_rates(recording: Recording, population: str) -> Floats:
+    """Return each neuron's mean rate, in Hz."""
+    from elephant.statistics import mean_firing_rate
+
+    def rate(train: neo.SpikeTrain) -> float:
+        return float(
+            1000 * mean_firing_rate(in_ms(train), float(in_ms(train.t_start)), float(in_ms(train.t_stop)))
+        )
+
+    return np.array([rate(train) if len(train) else 0.0 for train in trains_of(recording, population)])
+
+
+def interval_variation(recording: Recording, population: str) -> Floats:
+    """Return the coefficient of variation of each neuron's intervals: 1 if Poisson, NaN below three spikes."""
+    from elephant.statistics import cv, isi
+
+    trains = trains_of(recording, population)
+    return np.array([cv(isi(np.sort(in_ms(train)))) if len(train) > 2 else np.nan for train in trains])
+
+
+def posterior_over_time(recording: Recording, population: str, window: float) -> neo.AnalogSignal:
+    """Return each neuron's share of the spikes in consecutive windows of `window` ms.
+
+    The signal has a channel per neuron, and NaN where the population is silent. The last window may be short.
+    """
+    from elephant.conversion import BinnedSpikeTrain
+
+    window = checked("The window", window, Real(above=0, unit="ms"))
+    trains = trains_of(recording, population)
+    start = min(float(in_ms(train.t_start)) for train in trains)
+    stop = max(float(in_ms(train.t_stop)) for train in trains)
+    windows = max(1, math.ceil(round(min((stop - start) / window, 1e18), 6)))
+    if windows * len(trains) > MAX_RECORDED_VALUES:
+        raise ValidationError(f"A window of {window:g} ms gives {windows:,} of them. Choose a longer one.")
+    # One window more catches the spikes that PyNN stamps with the very end of a recording.
+    span = {"t_start": start * pq.ms, "t_stop": (start + (windows + 1) * window) * pq.ms}
+    padded = [neo.SpikeTrain(np.sort(in_ms(train)) * pq.ms, **span) for train in trains]
+    with _without_rounding_notes():
+        counts = BinnedSpikeTrain(padded, n_bins=windows + 1, **span).to_array().T
+    counts[-2] += counts[-1]
+    return neo.AnalogSignal(
+        normalised(counts[:-1]),
+        units=pq.dimensionless,
+        t_start=start * pq.ms,
+        sampling_period=window * pq.ms,
+        name="posterior",
+        source_population=population,
+    )
+
+
+@contextmanager
+def _without_rounding_notes() -> Iterator[None]:
+    """Elephant logs each spike that lies on a bin's edge, which spikes on a time grid often do."""
+    level = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(level)
