@@ -35,6 +35,7 @@ def infer_command(model_file: Path, cases: Path, out: Path | None, **options: An
 
     model = DiscreteModel.load(model_file)
     posteriors = infer(model, cases, out=out, progress=True, **options)
-    write_csv(sys.stdout, model.classes, posteriors.tolist())
+    mark = {"emulated": options["platform"]} if options["emulate"] and not options["exact"] else {}
+    write_csv(sys.stdout, [*model.classes, *mark], ([*row, *mark.values()] for row in posteriors.tolist()))
     if out and len(posteriors):
         click.echo(f"The report is {out / 'report.html'}", err=True)
