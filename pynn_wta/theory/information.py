@@ -34,6 +34,11 @@ def kl_divergence(p: ArrayLike, q: ArrayLike) -> Floats:
         return np.asarray(np.where(p == 0, 0.0, p * (np.log(p) - np.log(q))).sum(axis=-1))
 
 
+def mean_kl(p: ArrayLike, counts: ArrayLike) -> float:
+    """The mean KL(p ‖ smoothed counts)."""
+    return float(kl_divergence(p, smoothed(counts)).mean())
+
+
 def sampling_floor(p: ArrayLike, samples: ArrayLike, rng: np.random.Generator, repeats: int = 50) -> float:
     """The mean KL(p ‖ smoothed counts) of a perfect sampler that draws `samples` times from each p.
 
@@ -41,7 +46,7 @@ def sampling_floor(p: ArrayLike, samples: ArrayLike, rng: np.random.Generator, r
     """
     p = normalised(p)
     counts = rng.multinomial(np.asarray(samples, dtype=int), p, size=(repeats, *p.shape[:-1]))
-    return float(kl_divergence(p, smoothed(counts)).mean())
+    return mean_kl(p, counts)
 
 
 def largest_error(counts: ArrayLike, deviations: float) -> Floats:

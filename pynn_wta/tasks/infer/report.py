@@ -9,7 +9,7 @@ from pynn_wta.analysis.report import Report
 from pynn_wta.description.discrete import UNOBSERVED, DiscreteModel
 from pynn_wta.runs.run import Run
 from pynn_wta.theory.calibration import OUTPUT
-from pynn_wta.theory.information import kl_divergence, normalised, smoothed
+from pynn_wta.theory.information import mean_kl, normalised
 from pynn_wta.theory.posterior import exact_posterior
 
 _SHOWN_CASES, _SHOWN_CLASSES, _SHOWN_POINTS = 50, 20, 20_000
@@ -28,9 +28,7 @@ def analyse(run: Run) -> Report:
         f"{len(cases):,} cases, {len(model.classes)} classes and {len(model.variables)} variables.",
     )
     report.metric("max_error", np.abs(sampled - exact).max(), "Largest difference from the exact posterior")
-    report.metric(
-        "kl_exact", kl_divergence(exact, smoothed(counts)).mean(), "Mean KL(exact ‖ spikes), in nats"
-    )
+    report.metric("kl_exact", mean_kl(exact, counts), "Mean KL(exact ‖ spikes), in nats")
     report.metric("spikes_per_case", counts.sum(axis=1).mean(), "Mean number of samples")
 
     figure, (left, right) = plots.new_figure(1, 2, width_ratios=(1, 2))

@@ -1,0 +1,1 @@
+"""What the experiments on Rieger's line of pixels share."""
