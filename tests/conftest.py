@@ -1,4 +1,6 @@
+import ipaddress
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,25 @@ from pynn_wta.cli import cli
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _loopback_only():
+    """Fails a test that looks up any host but this one, such as a download that was left to its default."""
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *arguments, **options):
+        try:
+            local = ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            local = host in (None, "", "localhost", socket.gethostname())
+        if not local:
+            pytest.fail(f"a test tried to reach {host}")
+        return look_up(host, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket, "getaddrinfo", guarded)
+        yield
 
 
 @pytest.fixture(scope="session")
