@@ -56,14 +56,14 @@ class Embedded:
         return self._relays[name]
 
     def inlet(self, name: str) -> Any:
-        """Return a PyNN Population to project onto. Each spike that cell i gets is one of neuron i of the input `name`."""
+        """Return a PyNN Population to project onto: a spike into cell i is one of neuron i of the input."""
         if name not in self._inlets:
             with quietly():
                 self._inlets[name] = inlets(self._cores, *names_in("input or prior", name, self._sources))
         return self._inlets[name]
 
     def schedule(self, stimuli: Mapping[str, Any], duration: Any, *, reset: bool = False) -> None:
-        """Have stimuli shown from now on, in the place of any still waiting. The arguments are those of `Simulator.present`."""
+        """Have stimuli shown from now on, in the place of any still waiting. See `Simulator.present`."""
         sequence = Stimuli(self._cores.description, stimuli, duration, self._cores.timestep)
         everything = 0, len(sequence)
         rates, spikes = sequence.rates(*everything), sequence.spikes(*everything)

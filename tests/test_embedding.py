@@ -6,7 +6,7 @@ from pynn_wta.platforms.nest.session import Session, quietly
 
 NETWORK = wta.Network(
     wta.Input("in", wta.RateCode(3)),
-    wta.WTA("out", 3, wta.Softmax(1000)),
+    wta.WTA("out", 3, wta.Softmax(1000), bias=[0, -20, 0]),
     wta.Connection("in", "out", kernel=wta.Rectangular(20), weights=30 * np.eye(3), rule=wta.SEM()),
 )
 

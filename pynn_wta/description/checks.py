@@ -144,13 +144,13 @@ class NamedArrays(dict[str, Floats]):
         return type(self), (dict(self),)
 
 
-def _name(value: Any) -> str:
+def one_line(value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or not value.isprintable() or len(value) > 200:
         raise ValueError("must be one line of text, of up to 200 characters")
     return str(value)
 
 
-Name: TypeAlias = Annotated[str, _name]
+Name: TypeAlias = Annotated[str, one_line]
 Count: TypeAlias = Annotated[int, Whole()]
 Number: TypeAlias = Annotated[float, Real()]
 Positive: TypeAlias = Annotated[float, Real(above=0)]

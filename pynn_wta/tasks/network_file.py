@@ -13,7 +13,7 @@ from pynn_wta.analysis.overview import overview
 from pynn_wta.analysis.report import Report
 from pynn_wta.arrays import Array
 from pynn_wta.data.stimulus_files import read_stimulus
-from pynn_wta.description.checks import Count, Name, OneOrSeveral, Real, Several, Time
+from pynn_wta.description.checks import Count, Name, OneOrSeveral, Real, Several, Time, one_line
 from pynn_wta.description.codes import SpikeCode
 from pynn_wta.description.network import Network
 from pynn_wta.description.plain import make
@@ -25,7 +25,7 @@ from pynn_wta.runs.run import Run, Trial
 from pynn_wta.runs.session import Options, Session, make_run
 from pynn_wta.stimuli import Stimuli, learners, names_in
 
-_Names = Annotated[tuple[str, ...], Several(str)]
+_Names = Annotated[tuple[str, ...], Several(one_line)]
 _TRIAL_PRESENTATIONS = 1000
 
 

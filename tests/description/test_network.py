@@ -82,7 +82,7 @@ def test_starting_weights_depend_on_the_seed_and_the_name_alone():
     [
         (lambda: wta.WTA("v1", 0), "WTA 'v1': neurons must be from 1 to 4,000,000, but is 0"),
         (lambda: wta.WTA("v1", 2.5), "neurons must be a whole number"),
-        (lambda: wta.WTA("v1", 2, firing="softmax"), "firing must be Softmax or Accumulate"),
+        (lambda: wta.WTA("v1", 2, firing="softmax"), "firing must be Softmax or .*Accumulate"),
         (lambda: wta.WTA("v1", 2, bias=[1, 2, 3]), r"bias of shape \(3,\) does not fit"),
         (lambda: wta.WTA("", 2), "name must be one line of text"),
         (lambda: wta.Softmax(float("nan")), "rate must be a finite number"),
