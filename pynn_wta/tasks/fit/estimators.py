@@ -1,0 +1,296 @@
+"""The circuits of ``pynn-wta fit`` as scikit-learn estimators."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pynn_wta.arrays import Array, Floats, Integers
+from pynn_wta.data.samples import Samples, as_samples
+from pynn_wta.description.network import Network
+from pynn_wta.errors import FileError, ValidationError, import_extra
+from pynn_wta.runs.folder import read_run
+from pynn_wta.runs.session import Options, make_run
+from pynn_wta.tasks.fit.answers import answer, named, warn_of_surprises
+from pynn_wta.tasks.fit.bench import Bench
+from pynn_wta.tasks.fit.job import assess
+from pynn_wta.tasks.fit.model import Model
+from pynn_wta.tasks.fit.portraits import means
+from pynn_wta.tasks.fit.report import analyse
+from pynn_wta.tasks.fit.training import Settings, choose_course, train, train_further
+
+if not TYPE_CHECKING:
+    import_extra("sklearn", "sklearn", "An estimator")
+
+from scipy.sparse import issparse
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_array, check_consistent_length, check_random_state, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+class _Circuit(BaseEstimator):  # type: ignore[misc]
+    """What both estimators share."""
+
+    def __init__(
+        self,
+        neurons: int | None = None,
+        *,
+        encoding: Any = "auto",
+        scaling: Any = "auto",
+        passes: int | None = None,
+        restarts: int | None = None,
+        platform: str = "nest",
+        random_state: Any = 0,
+    ) -> None:
+        self.neurons = neurons
+        self.encoding = encoding
+        self.scaling = scaling
+        self.passes = passes
+        self.restarts = restarts
+        self.platform = platform
+        self.random_state = random_state
+
+    @property
+    def network_(self) -> Network:
+        """The frozen network, with its learned weights."""
+        return self._fitted.network()
+
+    @property
+    def cluster_centers_(self) -> Floats:
+        """Each neuron's mean of each numeric feature, in the units of the data."""
+        return means(self._fitted)
+
+    def save(self, folder: str | PathLike[str], X: Any) -> None:
+        """Write a run folder, for ``pynn-wta predict``, ``check`` and ``export``. Its report is measured on X."""
+        samples, options = self._new_samples(X), Options(self.seed_, self.platform, progress=False)
+        make_run(
+            Path(folder),
+            "fit",
+            self._settings().fields(),
+            options,
+            lambda session: assess(session, self._model, samples),
+            analyse,
+        )
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> Self:
+        """Return the estimator of a run folder that ``pynn-wta fit`` or `save` wrote."""
+        run = read_run(folder)
+        model = Model.of(run)
+        estimator = cls(**run.parameters, random_state=run.seed)
+        estimator._model, estimator.seed_, estimator.choices_ = model, run.seed, run.notes.get("choices", [])
+        estimator.n_features_in_ = len(model.layout.columns or model.layout.numeric)
+        return estimator
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.three_d_array = True
+        tags.input_tags.sparse = True
+        tags.non_deterministic = True  # a sample's spikes depend on its place in X
+        return tags
+
+    @property
+    def _fitted(self) -> Model:
+        check_is_fitted(self, "seed_")
+        return self._model
+
+    @property
+    def _bench(self) -> Bench:
+        return Bench(self.platform, self.seed_)
+
+    def _settings(self) -> Settings:
+        return Settings(self.neurons, self.encoding, self.scaling, self.passes, self.restarts)
+
+    def _start(self, X: Any, *, one_pass: bool) -> Samples:
+        settings, samples = self._settings(), as_samples(_dense(X), source="X")
+        validate_data(self, X if hasattr(X, "columns") else _blank(samples), skip_check_array=True)
+        given = isinstance(self.random_state, numbers.Integral)
+        seed = int(self.random_state if given else check_random_state(self.random_state).randint(2**31))
+        course = choose_course(samples, settings.replace(passes=1) if one_pass else settings, seed)
+        self._model: Model = train(samples, course, Bench(self.platform, seed))[0]
+        self.seed_: int = seed
+        self.choices_: list[str] = course.sentences()
+        return samples
+
+    def _go_on(self, X: Any) -> Samples:
+        if not hasattr(self, "seed_"):
+            return self._start(X, one_pass=True)
+        samples = self._samples(X)
+        self._model = train_further(self._model, samples, self._bench)
+        return samples
+
+    def _samples(self, X: Any) -> Samples:
+        layout, data = self._fitted.layout, _dense(X)
+        if not hasattr(data, "columns") and np.ndim(data) == 2 and len(layout.shape) == 1:
+            validate_data(self, data, reset=False, skip_check_array=True)
+        return as_samples(data, layout, "X")
+
+    def _new_samples(self, X: Any) -> Samples:
+        samples = self._samples(X)
+        warn_of_surprises(self._model, samples)
+        return samples
+
+    def _shares(self, X: Any) -> Floats:
+        samples = self._new_samples(X)
+        return self._bench.shares(self._model, samples)
+
+
+class WTAClusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, _Circuit):  # type: ignore[misc]
+    """A spiking winner-take-all circuit that learns clusters.
+
+    X may be an array of any number of dimensions, rows of numbers and text, or a data frame. NaN and None
+    are gaps. Answers are sampled by spikes: the same seed and the same X give the same answers.
+
+    Parameters
+    ----------
+    neurons : int, optional
+        The number of clusters: about ``sqrt(samples / 2)`` by default.
+    encoding : {"auto", "real", "counts", "binary"}
+        What the numbers are. They are learned by Gaussian SEM, Poisson SEM or SEM.
+    scaling : {"auto", "column", "shared"}
+        Whether each column of real values is scaled to its own range, or all share one scale.
+    passes : int, optional
+        How often `fit` learns from each sample.
+    restarts : int, optional
+        Circuits that start side by side. The one that explains the data best is kept.
+    platform : str
+        Where to simulate.
+    random_state : int, RandomState or None
+        The seed.
+
+    Attributes
+    ----------
+    labels_ : numpy.ndarray
+        The winner for each sample of the last `fit` or `partial_fit`.
+    cluster_centers_ : numpy.ndarray
+    network_ : Network
+    choices_ : list of str
+        What was chosen from the data, in sentences.
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn clusters afresh. y is ignored."""
+        return self._label(self._start(X, one_pass=False))
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from each sample once. The first call also chooses the encoding. y is ignored."""
+        return self._label(self._go_on(X))
+
+    def predict(self, X: Any) -> Integers:
+        """Return the neuron that fires most for each sample."""
+        samples = self._new_samples(X)
+        return answer(self._model, samples, self._bench).winners
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return each neuron's share of the spikes, in the shape (samples, neurons)."""
+        return self._shares(X)
+
+    def transform(self, X: Any) -> Floats:
+        """Return `predict_proba`, as features for the next step of a Pipeline."""
+        return self._shares(X)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self._fitted.neurons
+
+    def _label(self, samples: Samples) -> Self:
+        self.labels_ = answer(self._model, samples, self._bench).winners
+        return self
+
+
+class WTAClassifier(ClassifierMixin, _Circuit):  # type: ignore[misc]
+    """A `WTAClusterer` whose neurons are named after learning. The labels change no weight.
+
+    It takes the parameters and the data of `WTAClusterer`.
+
+    Attributes
+    ----------
+    classes_ : numpy.ndarray
+    cluster_centers_, network_, choices_
+        As in `WTAClusterer`.
+    """
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn clusters afresh from X alone, and then count the labels of the samples that each neuron wins."""
+        labels = _labels(X, y)
+        samples = self._start(X, one_pass=False)
+        self.classes_: Array = np.unique(labels)
+        return self._name(samples, labels)
+
+    def partial_fit(self, X: Any, y: Any, classes: Any = None) -> Self:
+        """Learn from each sample once, and add to the counts of labels. `classes` may list labels yet to come."""
+        labels = _labels(X, y)
+        samples = self._go_on(X)
+        known = [each for each in (getattr(self, "classes_", None), classes) if each is not None]
+        self.classes_ = np.unique(np.concatenate([labels, *known]))
+        return self._name(samples, labels)
+
+    def predict(self, X: Any) -> Array:
+        """Return the likeliest label of each sample."""
+        likeliest = self.predict_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_[likeliest])
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the probability of each of `classes_`: each spike votes with the labels that its neuron won."""
+        shares, model = self._shares(X), self._model
+        place = {text: at for at, text in enumerate(_texts(self.classes_))}
+        tally = np.zeros((model.neurons, len(self.classes_)))
+        tally[:, [place[text] for text in model.classes]] = model.tally
+        tally[~tally.any(axis=1)] = tally.sum(axis=0)  # a neuron that won nothing votes as all samples did
+        return np.asarray(shares @ (tally / tally.sum(axis=1, keepdims=True)))
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> Self:
+        """Return the classifier of a run folder whose neurons are named. Labels are text, or all whole numbers."""
+        estimator = super().load(folder)
+        if not (classes := estimator._model.classes):
+            raise FileError(f"The neurons in {folder} have no labels. Load it with WTAClusterer.")
+        whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text) for text in classes)
+        estimator.classes_ = np.unique([int(text) if whole else text for text in classes])
+        return estimator
+
+    def _name(self, samples: Samples, labels: Array) -> Self:
+        self._model = named(self._model, answer(self._model, samples, self._bench).winners, _texts(labels))
+        return self
+
+
+def _dense(X: Any) -> Any:
+    """Return X dense, after the checks of its shape that scikit-learn's users expect."""
+    if hasattr(X, "columns") or getattr(getattr(X, "dtype", None), "names", None):
+        return X
+    data = X.toarray() if issparse(X) else X
+    array = check_array(data, dtype=None, allow_nd=True, ensure_all_finite=False)
+    return data if isinstance(data, list | tuple) else array
+
+
+def _blank(samples: Samples) -> Array:
+    """An array that has as many features as the samples."""
+    return np.empty((1, samples.numbers.shape[1] + len(samples.texts)))
+
+
+def _labels(X: Any, y: Any) -> Array:
+    if y is None:
+        raise ValidationError(
+            "WTAClassifier requires y to be passed, but the target y is None. Use WTAClusterer."
+        )
+    labels: Array = column_or_1d(y, warn=True)
+    check_consistent_length(X, labels)
+    check_classification_targets(labels)
+    return labels
+
+
+def _texts(labels: Array) -> Array:
+    """Labels as a model keeps them. Every value of y is a class, even one that a table would take for a gap."""
+    return np.array([repr(label) if label == "" else str(label) for label in labels.tolist()], dtype=object)

@@ -1,0 +1,208 @@
+"""Learning from samples: several circuits race from different starts, and the best of them goes on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from scipy.special import logsumexp
+
+from pynn_wta.arrays import Floats, Integers
+from pynn_wta.data.samples import Samples
+from pynn_wta.description.checks import Whole
+from pynn_wta.description.spec import Spec
+from pynn_wta.errors import ValidationError
+from pynn_wta.seeds import generator
+from pynn_wta.tasks.fit.bench import Bench
+from pynn_wta.tasks.fit.channels import Channel, Reals, squared_distances
+from pynn_wta.tasks.fit.encoding import channel_like, choose_channels, choose_window, describe
+from pynn_wta.tasks.fit.model import Model
+
+MAX_NEURONS = 10_000
+_SAMPLES_PER_NEURON = 400  # the least that the default number of passes gives
+_RACE_BUDGET = 200_000  # synapses of all racing circuits together
+_SURVEY_VALUES = 4_000_000  # levels that the host looks at to place and to judge circuits
+_ROUNDS = 0.05, 0.15, 0.3, 0.5, 0.75, 1.0  # the share of all presentations done when each round ends
+_RACE_ROUNDS = 4
+_START_EXPERIENCE = 3.0  # a neuron's start counts for this many samples
+
+
+class Settings(Spec):
+    """What a user may choose. Whatever is left open is chosen from the data.
+
+    Parameters
+    ----------
+    neurons : int, optional
+        The number of clusters.
+    encoding : {"auto", "real", "counts", "binary"}
+        What the numbers are.
+    scaling : {"auto", "column", "shared"}
+        Whether each column of real values is scaled to its own range, or all share one scale.
+    passes : int, optional
+        How often each sample is learned from.
+    restarts : int, optional
+        Circuits that start side by side.
+    """
+
+    neurons: Annotated[int, Whole(most=MAX_NEURONS)] | None = None
+    encoding: Literal["auto", "real", "counts", "binary"] = "auto"
+    scaling: Literal["auto", "column", "shared"] = "auto"
+    passes: Annotated[int, Whole(most=100_000)] | None = None
+    restarts: Annotated[int, Whole(most=100)] | None = None
+
+
+@dataclass(frozen=True)
+class Course:
+    """All that is chosen before learning begins."""
+
+    channels: tuple[Channel, ...]
+    window: int
+    neurons: int
+    passes: int
+    restarts: int
+
+    def sentences(self) -> list[str]:
+        """Say what was chosen."""
+        race = f" The best of {self.restarts} starts is kept." if self.restarts > 1 else ""
+        passes = "once" if self.passes == 1 else f"{self.passes:,} times"
+        return [
+            *map(describe, self.channels),
+            f"One circuit of {self.neurons:,} neurons learns from each sample {passes}, for {self.window} ms.{race}",
+        ]
+
+
+def choose_course(samples: Samples, settings: Settings, seed: int) -> Course:
+    """Choose the inputs, the circuit and the length of learning. Labels play no part."""
+    neurons = settings.neurons or min(len(samples), int(np.clip(round(math.sqrt(len(samples) / 2)), 2, 100)))
+    if neurons > len(samples):
+        raise ValidationError(
+            f"{neurons:,} neurons need at least as many samples, but n_samples={len(samples)}."
+        )
+    survey = _survey(samples, neurons, seed)
+    channels = choose_channels(replace(survey, texts=samples.texts), settings.encoding, settings.scaling)
+    inputs = sum(channel.levels(survey[:1]).shape[1] for channel in channels)
+    if not inputs or not (np.isfinite(survey.numbers).any() or any(map(any, survey.texts.values()))):
+        raise ValidationError("The data holds nothing but gaps.")
+    passes = settings.passes or math.ceil(_SAMPLES_PER_NEURON * neurons / len(samples))
+    restarts = settings.restarts or int(np.clip(_RACE_BUDGET // (neurons * inputs), 1, 8))
+    return Course(channels, choose_window(channels), neurons, passes, restarts)
+
+
+def train(samples: Samples, course: Course, bench: Bench) -> tuple[Model, Floats]:
+    """Return the model, and its learning curve.
+
+    A row of the curve holds the presentations so far, and then each circuit's mean log-likelihood, which is NaN
+    once the circuit has left the race.
+    """
+    rng = generator(bench.seed, "fit")
+    model = Model(
+        samples.layout,
+        course.channels,
+        course.window,
+        {},
+        np.full((course.restarts, course.neurons), _START_EXPERIENCE),
+    )
+    survey = model.levels(_survey(samples, course.neurons, bench.seed))
+    model = replace(model, prototypes=_starts(survey, course, rng))
+    order = np.concatenate([rng.permutation(len(samples)) for _ in range(course.passes)])
+    ends = [0, *(math.ceil(share * len(order)) for share in _ROUNDS)]
+    curve = np.full((len(ends), 1 + course.restarts), np.nan)
+    racing = np.arange(course.restarts)
+    for number, end in enumerate(ends):
+        if number and end > ends[number - 1]:
+            model = _teach(model, samples, order[ends[number - 1] : end], survey, bench)
+        circuits = [_calibrated(model.circuit(index), survey) for index in range(len(racing))]
+        scores = [logsumexp(each.log_likelihoods(survey), axis=1).mean() for each in circuits]
+        curve[number, 0], curve[number, 1 + racing] = end, scores
+        best = int(np.argmax(scores))
+        model = replace(model, channels=circuits[best].channels)
+        if number == _RACE_ROUNDS:
+            model, racing = circuits[best], racing[best : best + 1]
+    return model, curve
+
+
+def train_further(model: Model, samples: Samples, bench: Bench) -> Model:
+    """Return the model after one more pass, over new samples. Its inputs are widened to cover them."""
+    channels, prototypes = [], {}
+    for channel in model.channels:
+        wider, levels = channel.widened(channel_like(channel, samples), model.prototypes[channel.name][0])
+        channels.append(wider)
+        prototypes[channel.name] = levels[np.newaxis]
+    model = replace(model, channels=tuple(channels), prototypes=prototypes)
+    survey = model.levels(_survey(samples, model.neurons, bench.seed))
+    order = generator(bench.seed, "order", int(model.experience.sum())).permutation(len(samples))
+    model = _teach(model, samples, order, survey, bench)
+    return _calibrated(model, survey, weight=min(1.0, len(samples) / (20 * model.neurons)))
+
+
+def _survey(samples: Samples, neurons: int, seed: int) -> Samples:
+    """As many samples, drawn at random, as the host can afford to look at again and again."""
+    width = samples.numbers.shape[1] + 10 * len(samples.texts) + neurons
+    count = max(min(_SURVEY_VALUES // width, 20_000), 3 * neurons, 200)
+    if count >= len(samples):
+        return samples
+    return samples[np.sort(generator(seed, "survey").choice(len(samples), count, replace=False))]
+
+
+def _column_means(levels: Floats) -> Floats:
+    known = np.isfinite(levels).sum(axis=0)
+    return np.where(known, np.nansum(levels, axis=0) / np.maximum(known, 1), 0.5).astype(np.float32)
+
+
+def _starts(survey: Mapping[str, Floats], course: Course, rng: np.random.Generator) -> dict[str, Floats]:
+    """Start each neuron between a sample of its own and the mean of all."""
+    levels = np.hstack(list(survey.values()))
+    mean = _column_means(levels)
+    levels = np.where(np.isnan(levels), mean, levels)
+    chosen = np.array([_spread_out(levels, course.neurons, rng) for _ in range(course.restarts)])
+    starts = (levels[chosen] + mean) / 2
+    ends = np.cumsum([values.shape[1] for values in survey.values()])
+    return dict(zip(survey, np.split(starts, ends[:-1], axis=-1), strict=True))
+
+
+def _spread_out(points: Floats, count: int, rng: np.random.Generator) -> list[int]:
+    """Pick samples that lie far apart, as greedy k-means++ does (Arthur and Vassilvitskii 2007)."""
+    norms = (points**2).sum(axis=1)
+    nearest = np.full(len(points), np.inf)
+    chosen: list[int] = []
+    while len(chosen) < count:
+        odds = nearest + 1e-12 if chosen else np.ones(len(points))
+        tried = rng.choice(len(points), 2 + int(math.log(count)) if chosen else 1, p=odds / odds.sum())
+        distances = np.clip(norms[tried, np.newaxis] + norms - 2 * points[tried] @ points.T, 0, nearest)
+        best = distances.sum(axis=1).argmin()
+        nearest = distances[best]
+        chosen.append(int(tried[best]))
+    return chosen
+
+
+def _calibrated(model: Model, survey: Mapping[str, Floats], weight: float = 1.0) -> Model:
+    """Move the variance of the real values to that of the samples about their likeliest neuron."""
+    reals = model.numeric
+    if not isinstance(reals, Reals) or not (observed := np.isfinite(survey[reals.name]).sum()):
+        return model
+    winners = model.log_likelihoods(survey).argmax(axis=1)
+    distances = squared_distances(survey[reals.name], model.prototypes[reals.name][0])
+    measured = max(float(distances[np.arange(len(winners)), winners].sum() / observed), 1e-5)
+    changed = replace(reals, variance=reals.variance + weight * (measured - reals.variance))
+    return replace(model, channels=tuple(changed if each is reals else each for each in model.channels))
+
+
+def _teach(
+    model: Model, samples: Samples, order: Integers, survey: Mapping[str, Floats], bench: Bench
+) -> Model:
+    """Teach the circuits. A gap is filled with what the neurons that fire for its sample expect there."""
+    if not model.numeric or not model.has_gaps(samples):
+        return bench.teach(model, samples, order)
+    name = model.numeric.name
+    if len(model.experience) > 1:  # racing circuits share their input, but not their expectations
+        return bench.teach(model, samples, order, lambda rows: _column_means(survey[name]))
+    incomplete = np.intersect1d(np.flatnonzero(np.isnan(samples.numbers).any(axis=1)), order)
+    shares = np.zeros((len(samples), model.neurons), np.float32)
+    if len(incomplete):
+        shares[incomplete] = replace(bench, progress=None).shares(model, samples[incomplete])
+    return bench.teach(
+        model, samples, order, lambda rows: np.clip(shares[rows] @ model.prototypes[name][0], 0, 1)
+    )
