@@ -1,0 +1,138 @@
+"""Runs many decoders side by side, as the thesis does: one time step, and one output spike, per stimulus."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import pynn_wta as wta
+from pynn_wta.analysis.spikes import spikes_of, weight_snapshots
+from pynn_wta.arrays import Array, Floats, Integers
+from pynn_wta.data import tuning
+from pynn_wta.description.rules import Rule
+from pynn_wta.runs.session import Session
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """A circuit for each of the starting `weights`. With a `threshold`, it sees only which counts exceed that."""
+
+    neurons: int
+    weights: Sequence[float] | Floats
+    rule: Rule | None
+    threshold: int | None = None
+    schedules: Mapping[str, wta.Schedule] = field(default_factory=dict)
+
+
+def network_of(decoders: Mapping[str, Decoder]) -> wta.Network:
+    """Return a network with a population for each decoder. Its connection is named ``to <name>``."""
+    parts: dict[str, Any] = {}
+    for name, decoder in decoders.items():
+        if decoder.threshold is None:
+            source = wta.Input("counts", wta.SpikeCode(tuning.SENSORS))
+        else:
+            source = wta.Input(
+                f"above {decoder.threshold}", wta.BinaryCode(tuning.SENSORS, 1000, decoder.threshold)
+            )
+        weights = np.asarray(decoder.weights, float)
+        parts[source.name] = source
+        parts[name] = wta.WTA(name, decoder.neurons, wta.Softmax(1000), circuits=len(weights))
+        parts[f"to {name}"] = wta.Connection(
+            source.name,
+            name,
+            name=f"to {name}",
+            kernel=wta.Buffer(),
+            weights=weights[:, None, None] if weights.ndim == 1 else weights,
+            rule=decoder.rule,
+            schedules=decoder.schedules,
+        )
+    return wta.Network(*parts.values())
+
+
+class Bench:
+    """Trains and tests decoders, and keeps the results among the run's arrays as ``<decoder>.<what>``."""
+
+    def __init__(self, session: Session, stimuli: int, test_stimuli: int) -> None:
+        self.session, self.stimuli, self._test_stimuli = session, stimuli, test_stimuli
+        self.every = max(1, stimuli // 100)  # stimuli between snapshots of the weights
+        self.preferences = {
+            "equal": tuning.even_angles(tuning.SENSORS),
+            "jittered": tuning.jittered_preferences(session.rng("preferences")),
+            "unequal": tuning.crowded_preferences(),
+        }
+
+    def decoded(self, sensors: str) -> tuple[Floats, Integers]:
+        """Keep the test stimuli of these sensors, and return the angles and counts of those that are decoded."""
+        preferences = self.preferences[sensors]
+        angles, counts = tuning.responses(self._test_stimuli, preferences, self.session.rng("test", sensors))
+        self.session.run.arrays |= {
+            f"{sensors}.preferences": preferences,
+            f"{sensors}.angles": angles,
+            f"{sensors}.counts": counts,
+        }
+        return angles[: len(angles) // 4], counts[: len(angles) // 4]
+
+    def train(
+        self, stage: str, network: wta.Network, sensors: str, stimuli: int, *, history: bool = False
+    ) -> wta.Network:
+        """Return the trained network. With `history`, keep the weights and spikes along the way."""
+        angles, counts = tuning.responses(
+            stimuli, self.preferences[sensors], self.session.rng("training", stage)
+        )
+        names = [connection.target for connection in network.connections]
+        wanted: dict[str, Any] = {
+            "record": names,
+            "weights": [f"to {name}" for name in names],
+            "every": self.every,
+        }
+        trained = self.session.present(
+            stage,
+            network,
+            _stimuli(network, counts),
+            np.ones(stimuli),
+            reset=True,
+            **(wanted if history else {}),
+        )
+        arrays = self.session.run.arrays
+        segment = self.session.run.segments.pop(
+            stage, None
+        )  # arrays are far quicker to store than spike trains
+        for name in names:
+            if segment is None:
+                arrays[f"{name}.weights"] = trained.weights(f"to {name}")
+                continue
+            times, weights = weight_snapshots(segment, f"to {name}")
+            arrays |= {f"{name}.history": weights[:, 0], f"{name}.times": times, f"{name}.angles": angles}
+            arrays[f"{name}.taught"] = spikes_of(segment, name)[1]
+        return trained
+
+    def test(self, stage: str, network: wta.Network, sensors: str, example: float) -> None:
+        """Keep each frozen decoder's winner for the decoded stimuli, and its potentials for one `example` angle."""
+        rates = tuning.mean_counts(np.array([example]), self.preferences[sensors])
+        shown, counts = self.session.rng("example", sensors).poisson(rates), self.decoded(sensors)[1]
+        names = [connection.target for connection in network.connections]
+
+        def results() -> dict[str, Array]:
+            with self.session.simulator(network, stage) as sim:
+                one = sim.present(_stimuli(network, shown), 1, learn=False, potentials=names)
+                many = sim.present(
+                    _stimuli(network, counts), np.ones(len(counts)), learn=False, reset=True, record=names
+                )
+            found = {f"{name}.winners": spikes_of(many, name)[1] for name in names}
+            signals = zip(names, one.segments[0].analogsignals, strict=True)
+            return found | {f"{name}.potentials": signal.magnitude[0] for name, signal in signals}
+
+        self.session.run.arrays |= {f"{sensors}.example": shown[0], **self.session.once(stage, results)}
+
+
+def _stimuli(network: wta.Network, counts: Integers) -> dict[str, Any]:
+    """Return the stimuli for the inputs of a network: the counts, or that many spikes in each stimulus's step."""
+    stimuli: dict[str, Any] = {
+        each.name: counts for each in network.populations if isinstance(each, wta.Input)
+    }
+    if "counts" in stimuli:
+        stimuli["counts"] = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), counts.shape[1])
+    return stimuli

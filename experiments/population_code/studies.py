@@ -1,0 +1,95 @@
+"""The decoders and the sweeps of the thesis's sections 0.27 to 0.35, with its parameters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import pynn_wta as wta
+from pynn_wta.data import tuning
+from pynn_wta.experiments.population_code.bench import Bench, Decoder, network_of
+
+NEURONS = 20
+EXAMPLES = {"equal": 1.0, "jittered": 1.0, "unequal": np.pi}  # the stimulus that the figures show
+
+SIZES = (5, 10, 15, 20, 25, 30, 35, 40, 45)
+THRESHOLDS = (0, 1, 2, 3, 4, 5)
+BEST_THRESHOLD = 2
+# The thesis does not list its grids. These hold the best point that it names.
+POISSON_RATES, POISSON_STARTS = (0.005, 0.01, 0.02, 0.06, 0.12, 0.25), (0.0, 1.0, 2.0, 3.63, 5.0, 7.0)
+BINARY_RATES, BINARY_STARTS = (0.002, 0.005, 0.0147, 0.04, 0.1), (-1.5, -0.7, -0.15, 0.0, 0.5)
+
+
+def _poisson(neurons: int, start: float, rate: float) -> Decoder:
+    return Decoder(neurons, [start], wta.PoissonSEM(rate, normaliser="none"))
+
+
+def _binary(neurons: int, start: float, rate: float, threshold: int = BEST_THRESHOLD) -> Decoder:
+    # A reset comes before each stimulus, so the rule's window holds no other.
+    return Decoder(neurons, [start], wta.SEM(rate, window=1), threshold)
+
+
+def run_studies(bench: Bench) -> None:
+    """Run the fixed, the learned, the resized and the unequally tuned decoders."""
+    for sensors, example in EXAMPLES.items():
+        ideal = np.log(tuning.mean_counts(tuning.even_angles(NEURONS), bench.preferences[sensors]))[None]
+        fixed = {
+            f"fixed-{sensors}": Decoder(NEURONS, ideal, None),
+            f"normalised-{sensors}": Decoder(NEURONS, ideal, wta.PoissonSEM(0)),
+        }
+        bench.test(f"fixed-{sensors}", network_of(fixed), sensors, example)
+
+    learned = {"learned": _poisson(15, 4, 0.03), "thesis-best": _poisson(NEURONS, 3.63, 0.06)}
+    learned["binary"] = _binary(NEURONS, -0.15, 0.0147)
+    trained = bench.train("learned", network_of(learned), "equal", bench.stimuli, history=True)
+    bench.test("learned-test", trained, "equal", EXAMPLES["equal"])
+
+    # The thesis names a schedule here, but not which.
+    slowing = {"rule__rate": wta.Schedule(bench.stimuli // 10, factor=0.87)}
+    large = {"large": Decoder(100, [4], wta.PoissonSEM(0.15, normaliser="none"), schedules=slowing)}
+    trained = bench.train("large", network_of(large), "equal", 2 * bench.stimuli)
+    bench.test("large-test", trained, "equal", EXAMPLES["equal"])
+
+    _run_resized(bench)
+
+    slowing = {"rule__rate": wta.Schedule(bench.stimuli // 10, factor=0.8)}
+    unequal = {
+        "unequal-learned": Decoder(NEURONS, [3.6], wta.PoissonSEM(0.01, normaliser="learned")),
+        "unequal-none": _poisson(NEURONS, 3.6, 0.01),
+        "unequal-exact": Decoder(NEURONS, [3.6], wta.PoissonSEM(0.01, normaliser="exact")),
+        "unequal-main": Decoder(NEURONS, [1], wta.PoissonSEM(0.03, normaliser="learned"), schedules=slowing),
+    }
+    trained = bench.train("unequal", network_of(unequal), "unequal", bench.stimuli, history=True)
+    bench.test("unequal-test", trained, "unequal", EXAMPLES["unequal"])
+
+
+def _run_resized(bench: Bench) -> None:
+    early = bench.stimuli // 4
+    start = network_of({"shrinking": _poisson(10, 4, 0.03), "growing": _poisson(5, 4, 0.03)})
+    network = bench.train("before-resizing", start, "equal", early, history=True)
+    arrays = bench.session.run.arrays
+    arrays |= {
+        f"early-{name}": arrays[name] for name in arrays if name.startswith(("shrinking.", "growing."))
+    }
+    network = wta.resized(network, "shrinking", remove=range(5, 10))
+    network = wta.resized(network, "growing", add=5, weights={"to growing": 4})
+    bench.train("after-resizing", network, "equal", 2 * bench.stimuli - early, history=True)
+
+
+def run_sweeps(bench: Bench) -> None:
+    """Run the sweeps of learning rate, starting weight, size and threshold."""
+    poisson = {f"poisson-size-{size}": _poisson(size, 5, 0.05) for size in SIZES}
+    for index, rate in enumerate(POISSON_RATES):
+        poisson[f"poisson-rate-{index}"] = Decoder(
+            NEURONS, POISSON_STARTS, wta.PoissonSEM(rate, normaliser="none")
+        )
+    bench.train("poisson-sweeps", network_of(poisson), "equal", bench.stimuli)
+
+    binary = {f"binary-size-{size}": _binary(size, 0, 0.01) for size in SIZES}
+    binary |= {
+        f"binary-threshold-{threshold}": _binary(NEURONS, 0, 0.01, threshold) for threshold in THRESHOLDS
+    }
+    for index, rate in enumerate(BINARY_RATES):
+        binary[f"binary-rate-{index}"] = Decoder(
+            NEURONS, BINARY_STARTS, wta.SEM(rate, window=1), BEST_THRESHOLD
+        )
+    bench.train("binary-sweeps", network_of(binary), "equal", 2 * bench.stimuli)
