@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -39,7 +40,13 @@ def script(run: Lowered, seed: int) -> Script:
 
 def map_network(run: Lowered) -> Mapping:
     """Map a run by executing the script that would be exported."""
-    with finished_script(script(run, 0).text, None) as folder, np.load(folder / MAPPING_FILE) as saved:
+    with finished_script(script(run, 0).text, None) as folder:
+        return read_mapping(folder / MAPPING_FILE, run)
+
+
+def read_mapping(path: Path, run: Lowered) -> Mapping:
+    """Read what a run's script saved on the virtual board."""
+    with np.load(path) as saved:
         cores = saved["cores"].tolist()
         memory: Counter[tuple[int, int]] = Counter()
         for x, y, _, size in cores:

@@ -1,0 +1,123 @@
+import ast
+import json
+import runpy
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+import pynn_wta as wta
+from pynn_wta.platforms.jobs.literals import literal
+from pynn_wta.platforms.jobs.runtime import unpack
+from pynn_wta.platforms.portable.limits import SPINNAKER
+from pynn_wta.runs.folder import read_run, write_run
+from pynn_wta.runs.run import Run, Trial
+from pynn_wta.tasks.job import export_job
+from pynn_wta.tasks.job.exporting import lower_trial
+
+AWKWARD = 'v1 """ \\ {run} \'); raise SystemExit # é'
+
+
+def small_network(name="v1", code=None):
+    return wta.Network(
+        wta.Input("in", code or wta.BinaryCode(40)),
+        wta.WTA(name, neurons=8),
+        wta.Connection("in", name, rule=wta.SEM(1e-3)),
+    ).initialised(0)
+
+
+def run_folder(path, network, trial=None):
+    path.mkdir()
+    write_run(path, Run("network-file", network=network, trial=trial))
+    return path
+
+
+@given(arrays(st.sampled_from([float, np.float32, int]), array_shapes(max_dims=2, min_side=0, max_side=40)))
+def test_arrays_survive_being_written_as_source(array):
+    copy = eval(literal(array), {"np": np, "unpack": unpack})
+    np.testing.assert_array_equal(copy, array)
+    assert (copy.shape, copy.dtype.kind) == (array.shape, array.dtype.kind)
+
+
+@pytest.mark.parametrize("distinct", [127, 128, 129, 255, 256, 257, 40_000])
+def test_large_arrays_survive_at_the_limits_of_their_packing(distinct):
+    array = np.tile(np.arange(distinct), 4)
+    np.testing.assert_array_equal(eval(literal(array), {"unpack": unpack}), array)
+
+
+@pytest.mark.parametrize("platform", ["spinnaker", "brainscales"])
+def test_a_script_needs_only_numpy_and_the_chips_software(tmp_path, platform):
+    text = export_job(
+        small_network(), Trial({"in": np.ones((1, 40))}, 50, "v1"), platform, tmp_path
+    ).read_text()
+    nodes = list(ast.walk(ast.parse(text, feature_version=(3, 9))))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    own = {
+        "spinnaker": {"spynnaker", "spinn_utilities"},
+        "brainscales": {"pynn_brainscales", "calix", "dlens_vx_v3"},
+    }
+    assert {name.split(".")[0] for name in modules} - sys.stdlib_module_names == {"numpy", *own[platform]}
+    assert "strict=" not in text
+
+
+def test_a_script_holds_the_lowered_network_and_keeps_names_as_text(tmp_path):
+    network = small_network(AWKWARD)
+    trial = Trial({"in": np.random.default_rng(0).integers(2, size=(30, 40))}, 50, AWKWARD)
+    held = runpy.run_path(str(export_job(network, trial, "spinnaker", tmp_path)))["RUN"]
+    assert held.record == (AWKWARD,)
+    assert literal(held) == literal(lower_trial(network, trial, SPINNAKER))
+
+
+def test_export_overwrites_nothing(command, job):
+    before = (job / "run.py").read_bytes()
+    assert (
+        "exists already" in command("export", job, "--platform", "brainscales", "--out", job, status=2).stderr
+    )
+    assert (job / "run.py").read_bytes() == before
+
+
+def test_an_experiment_is_exported_by_name_with_a_choice_of_stimuli(command, tmp_path):
+    options = ("--presentations", 3, "--duration", 50, "--set", "prior_neurons=2")
+    assert (
+        "untrained"
+        in command("export", "bars", "--platform", "spinnaker", *options, "--out", tmp_path).stderr
+    )
+    source = read_run(tmp_path / "source")
+    assert (len(source.trial.stimuli["pixels"]), source.trial.duration) == (3, 50)
+    assert source.network["orientation"].size == 4
+
+
+@pytest.mark.parametrize(
+    "code", [wta.BinaryCode((2, 3)), wta.OneHotCode((2, 3)), wta.RateCode(5), wta.SpikeCode((2, 2))]
+)
+def test_a_run_without_stimuli_is_checked_with_random_ones(command, tmp_path, code):
+    folder = run_folder(tmp_path / "run", small_network(code=code))
+    result = command("check", folder, "--platform", "brainscales", "--json", "--duration", 30)
+    assert "random ones" in result.stderr
+    synapses = next(f for f in json.loads(result.stdout)["findings"] if "synapses of a cell" in f["what"])
+    assert synapses["value"] > 8
+
+
+def test_an_oversized_script_is_written_with_a_warning(tmp_path):
+    network = small_network(code=wta.RateCode(40))
+    trial = Trial({"in": np.random.default_rng(0).uniform(0, 50, (5000, 40))}, 10, "v1")
+    with pytest.warns(wta.WTAWarning, match="--presentations"):
+        assert export_job(network, trial, "spinnaker", tmp_path).stat().st_size > 2**20
+
+
+def test_mistakes_are_named(command, tmp_path):
+    for arguments, message in (
+        (["barz"], "Did you mean 'bars'"),
+        ([tmp_path], "no run folder"),
+        ([__file__], "is a file"),
+        (["bars", "--record", "pixels"], "is an input"),
+        (["bars", "--data", tmp_path], "takes no --data"),
+    ):
+        assert message in command("check", *arguments, "--platform", "brainscales", status=2).stderr
+    assert "not a job" in command("status", tmp_path, status=2).stderr
+    with pytest.raises(wta.PlatformError, match="hardware platform"):
+        export_job(small_network(), Trial({}, 1, "v1"), "nest", tmp_path)
