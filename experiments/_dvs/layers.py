@@ -1,0 +1,68 @@
+"""The networks of the event-camera experiments: "retina" into "features", and those into "objects"."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, TypeAlias
+
+import pynn_wta as wta
+from pynn_wta.description.checks import Real
+from pynn_wta.description.rules import GaussianSEM, PoissonSEM
+from pynn_wta.experiments._dvs.stages import DECISION
+
+LearningRate: TypeAlias = Annotated[float, Real(above=0, most=1)]
+Noise: TypeAlias = Annotated[float, Real(least=0, most=20, unit="Hz")]
+
+_EXPOSURE = 50.0  # ms for which the first layer counts events
+_DECAY = 0.7  # a neuron's learning rate falls with this power of its spike count
+_LOG_COUNTS = (math.log(1e-3), math.log(1e6))
+
+
+def one_layer(
+    shape: tuple[int, int, int],
+    neurons: int,
+    learning_rate: float,
+    noise: float = 0.0,
+    *,
+    poisson: bool = False,
+    rate: float = 50.0,
+) -> wta.Network:
+    """A circuit for each view of `shape` = (views, height, width), silent while it sees only `noise` (Hz)."""
+    background = noise * shape[1] * shape[2] * _EXPOSURE / 1000
+    firing = wta.Softmax(rate, cutoff=10 + background + 4 * math.sqrt(background))
+    gaussian = GaussianSEM(learning_rate, decay=_DECAY, bounds=(0, 20), variance=20, normaliser="learned")
+    return wta.Network(
+        wta.Input("retina", wta.SpikeCode(shape)),
+        wta.WTA("features", neurons, firing, circuits=(shape[0],)),
+        wta.Connection(
+            "retina",
+            "features",
+            pattern=wta.Patches((1,)),
+            shared=True,
+            kernel=wta.Rectangular(_EXPOSURE),
+            rule=_poisson(learning_rate, _DECAY) if poisson else gaussian,
+            weights=0.0 if poisson else 0.5,
+        ),
+    )
+
+
+def with_second_layer(first: wta.Network, neurons: int) -> wta.Network:
+    """Add circuits that group the first layer's neurons by which of them fire within the same half second."""
+    return wta.Network(
+        *first.populations,
+        wta.WTA("objects", neurons, wta.Softmax(10, cutoff=5), circuits=first["features"].circuits),
+        *first.connections,
+        wta.Connection(
+            "features",
+            "objects",
+            pattern=wta.Patches(1),
+            shared=True,
+            kernel=wta.Rectangular(DECISION),
+            rule=_poisson(0.1, 0.3),
+            weights=0.0,
+        ),
+    )
+
+
+def _poisson(rate: float, decay: float) -> PoissonSEM:
+    return PoissonSEM(rate, decay=decay, bounds=_LOG_COUNTS, normaliser="learned", averaging=True)

@@ -1,0 +1,103 @@
+"""Training on footage, and recording what the trained network does with more of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+import pynn_wta as wta
+from pynn_wta.arrays import Array, Floats, Integers
+from pynn_wta.data.events.sprites import SHAPES
+from pynn_wta.description.checks import Real, Several
+from pynn_wta.experiments._dvs.footage import FRAME, NOTHING, Clip, Footage
+from pynn_wta.runs.run import Trial
+from pynn_wta.runs.session import Session
+from pynn_wta.seeds import child_seed
+
+DECISION = 500.0  # ms of footage for each decision; also the memory of the second layer
+_PART = 50_000.0  # ms of training footage that are in memory at once
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | int) or not str(value):
+        raise ValueError("must be a name")
+    return str(value)
+
+
+Names: TypeAlias = Annotated[tuple[str, ...], Several(_text)]
+TrainingTime: TypeAlias = Annotated[float, Real(least=DECISION, most=86_400_000, unit="ms")]
+TestTime: TypeAlias = Annotated[float, Real(least=DECISION, most=600_000, unit="ms")]
+Turn: TypeAlias = Annotated[float, Real(least=DECISION, most=600_000, unit="ms")]
+
+
+def check_classes(objects: int, top_neurons: int) -> None:
+    if not 2 <= objects <= top_neurons:
+        raise wta.ValidationError(
+            f"Give two or more objects, and at least as many top_neurons, not {objects} and {top_neurons}."
+        )
+
+
+def footage_seed(session: Session, stage: str) -> int:
+    return child_seed(session.options.seed, "footage", stage)
+
+
+def note_objects(session: Session, objects: Sequence[str]) -> None:
+    """Keep the names of simulated objects, and the checksums of those that are image files."""
+    session.run.notes["objects"] = [Path(name).stem for name in objects]
+    session.note_data(Path(name) for name in objects if name not in SHAPES and Path(name).is_file())
+
+
+def train(session: Session, network: wta.Network, footage: Footage, duration: float) -> wta.Network:
+    """Let the network learn from `duration` ms of footage, unless ``--weights`` gave one that has."""
+    if given := session.given_network():
+        if "retina" not in given or given["retina"].grid != network["retina"].grid:
+            raise wta.ValidationError(
+                f"The network of --weights has no input 'retina' of the shape {network['retina'].grid}."
+            )
+        session.run.network = given
+        return given
+    parts = math.ceil(duration / _PART)
+    for part in range(parts):
+        durations = _decisions(min(_PART, duration - part * _PART))
+        clip = footage.take(durations.sum())
+        network = session.present(f"training {part + 1} of {parts}", network, clip.stimuli, durations)
+    session.run.network = network
+    return network
+
+
+def observe(session: Session, stage: str, footage: Footage, duration: float) -> Clip:
+    """Record the frozen network on footage. The array `stage` holds the object of each decision and view."""
+    network, durations = session.run.trained, _decisions(duration)
+    clip = footage.take(durations.sum())
+    layers = [population.name for population in network.populations if population.name != "retina"]
+    session.present(stage, network, clip.stimuli, durations, record=layers, learn=False)
+    session.run.arrays[stage] = _majority(clip.shown.reshape(len(durations), round(DECISION / FRAME), -1))
+    return clip
+
+
+def stills_of(clip: Clip, count: int = 6) -> dict[str, Array]:
+    """A few pictures of the input, ON events less OFF events over 50 ms, with the windows on them."""
+    busy = np.flatnonzero(clip.shown[:, 0] != NOTHING)
+    frames = busy[((np.arange(count) + 0.5) / count * len(busy)).astype(int)]
+    stills = [clip.events.between(frame * FRAME - 25, frame * FRAME + 25, origin=0) for frame in frames]
+    pictures = np.array([np.diff(still.frame(polarity=True), axis=0)[0] for still in stills], np.int16)
+    return {"stills": pictures, **({} if clip.windows is None else {"still windows": clip.windows[frames]})}
+
+
+def trial_of(footage: Footage, record: str) -> Trial:
+    return Trial(dict(footage.take(2000).stimuli), 2000.0, record)
+
+
+def _decisions(duration: float) -> Floats:
+    return np.full(math.ceil(duration / DECISION), DECISION)
+
+
+def _majority(shown: Integers) -> Integers:
+    """The commonest entry along the second axis."""
+    candidates = np.arange(NOTHING, shown.max() + 1)
+    commonest: Integers = candidates[(shown[..., None] == candidates).sum(axis=1).argmax(axis=-1)]
+    return commonest
