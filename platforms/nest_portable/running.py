@@ -10,7 +10,7 @@ import numpy as np
 from pynn_wta.arrays import Floats
 from pynn_wta.platforms.nest.session import Session, quietly
 from pynn_wta.platforms.portable.calibration import Calibrator
-from pynn_wta.platforms.portable.execution import Variation, delay_range, simulate
+from pynn_wta.platforms.portable.execution import Variation, delay_range, release, simulate
 from pynn_wta.platforms.portable.limits import Limits
 from pynn_wta.platforms.portable.lowered import Lowered, Projection, Spikes
 
@@ -24,6 +24,7 @@ def run_on_nest(
         with quietly():
             return simulate(session.sim, lowered, seed, variation, _direct_sources, _bulk_connector)
     finally:
+        release(session.sim)
         session.close()
 
 
@@ -39,9 +40,10 @@ def nest_calibrator(limits: Limits) -> Calibrator:
 def _direct_sources(sim: Any, times: list[Floats]) -> Any:
     """Return spike sources without PyNN's parrot neurons, which take half of the time of a run.
 
-    Only recording and plasticity need them.
+    NEST's injector is a source and a neuron in one.
     """
-    direct = type("SpikeSourceArray", (sim.SpikeSourceArray,), {"uses_parrot": False})
+    members = {"uses_parrot": False, "nest_name": {"on_grid": "spike_train_injector"}}
+    direct = type("SpikeSourceArray", (sim.SpikeSourceArray,), members)
     population = sim.Population(len(times), direct())
     population.node_collection.set([{"spike_times": train} for train in times])
     return population

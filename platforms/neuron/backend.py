@@ -14,7 +14,7 @@ from unittest import mock
 from pynn_wta.errors import PlatformError, import_extra
 from pynn_wta.platforms.portable.backend import PortableBackend
 from pynn_wta.platforms.portable.calibration import Calibrator
-from pynn_wta.platforms.portable.execution import delay_range, simulate
+from pynn_wta.platforms.portable.execution import delay_range, release, simulate
 from pynn_wta.platforms.portable.limits import NEURON
 from pynn_wta.platforms.portable.lowered import Lowered, Spikes
 
@@ -53,5 +53,19 @@ class NeuronBackend(PortableBackend):
         try:
             return simulate(sim, lowered, seed)
         finally:
-            sim.end()
-            sim.simulator.state.clear()
+            _dismantle(sim)
+
+
+def _dismantle(sim: Any) -> None:
+    """Remove a finished network. NEURON would go on simulating its cells in every later run."""
+    state = sim.simulator.state
+    models = [cell._cell for recorder in state.recorders for cell in getattr(recorder.population, "all_cells", ())]
+    release(sim)
+    sim.simulator.initializer.clear()
+    state.clear()
+    for model in models:
+        object.__getattribute__(model, "__dict__").clear()  # `vars` would give a copy
+    projections = sys.modules["pyNN.neuron.projections"]._projections
+    for projection in projections:
+        vars(projection).clear()
+    projections.clear()

@@ -72,6 +72,16 @@ def simulate(
     return {name: _recorded(populations[name], lowered.timestep) for name in lowered.record}
 
 
+def release(sim: Any) -> None:
+    """Let the populations of a finished run be freed.
+
+    PyNN's cells refer to their population from a NumPy array, where the garbage collector cannot see them.
+    """
+    for recorder in sim.simulator.state.recorders:
+        for cell in getattr(recorder.population, "all_cells", ()):
+            vars(cell).clear()
+
+
 def trains(spikes: Spikes, size: int, timestep: float) -> list[Floats]:
     """Return each source's spike times, on the grid and in order."""
     steps = np.round(spikes.times / timestep).astype(np.int64)

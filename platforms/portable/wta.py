@@ -112,7 +112,7 @@ def _lower(population: Population, lowering: Lowering) -> None:
         assembly.connect(
             feed.signal.source, population.name, feed.sources[:, None], cells, -weights, feed.delay
         )
-    assembly.settling += 3 * tau
+    assembly.settling = max(3 * tau, assembly.settling + tau)  # the layers mostly settle side by side
 
     # The inputs' noise adds to the Gumbel noise, whose variance is π²/6, and so flattens the distribution.
     variances = (softmax(-means, axis=2) * squares).sum(axis=2, keepdims=True) / (2 * tau)
