@@ -118,3 +118,31 @@ def confusion_matrix(axes: Axes, confusion: Floats, classes: Sequence[object]) -
         if round(count):
             colour = "white" if shares[row, column] > 0.5 else "black"
             axes.text(column, row, f"{count:.0f}", ha="center", va="center", color=colour, fontsize=8)
+
+
+def before_and_after(recording: Recording, population: str, presentations: int = 10) -> Figure:
+    """Return rasters of the first and the last presentations of a training."""
+    figure, (before, after) = new_figure(1, 2, sharey=True)
+    raster(before, recording, population, slice(presentations))
+    raster(after, recording, population, slice(-presentations, None))
+    before.set_title("at the start of training")
+    after.set(title="at its end", ylabel="")
+    return figure
+
+
+def learning_curves(recording: Recording, population: str) -> Figure:
+    """Return the number of active neurons and the winner's share of the spikes, presentation by presentation."""
+    counts = spike_counts(recording, population)
+    figure, panels = new_figure(1, 2)
+    curves = {
+        "active neurons": np.count_nonzero(counts, axis=1),
+        "winner's share of the spikes": counts.max(axis=1) / np.maximum(counts.sum(axis=1), 1),
+    }
+    width = math.ceil(len(counts) / 80)
+    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+        axes.plot(values, ".", color="0.8", markersize=2)
+        means = np.convolve(values, np.ones(width) / width, "valid")
+        axes.plot(np.arange(len(means)) + (width - 1) / 2, means, label=f"mean of {width}")
+        axes.set(xlabel="presentation", ylabel=label)
+    panels[0].legend(frameon=False)
+    return figure

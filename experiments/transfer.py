@@ -1,0 +1,195 @@
+"""Rieger's experiment 3: the thesis's rates do not transfer to more pixels, and calibration does."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+import pynn_wta as wta
+from pynn_wta.analysis import plots
+from pynn_wta.analysis.posteriors import posteriors, running_counts
+from pynn_wta.analysis.report import Report
+from pynn_wta.arrays import Integers
+from pynn_wta.data.pixel_line import PIXELS, line_model, thesis_cases
+from pynn_wta.description.checks import Count, Time
+from pynn_wta.description.discrete import DiscreteModel
+from pynn_wta.description.spec import Spec
+from pynn_wta.experiments._line import published
+from pynn_wta.experiments._line.circuit import count_side_by_side, thesis_kernel, thesis_kl, thesis_network
+from pynn_wta.experiments._line.figures import six_images
+from pynn_wta.experiments._line.published import SETTINGS
+from pynn_wta.runs.run import Run, Trial
+from pynn_wta.runs.session import Session
+from pynn_wta.theory.calibration import INPUT, OUTPUT, calibrate, mean_trace
+from pynn_wta.theory.information import entropy, mean_kl, normalised, sampling_floor
+from pynn_wta.theory.posterior import draw_cases, exact_posterior, thesis_score
+
+RUN_TIME = "25 s"
+SIZES = (9, 18, 90)
+_DOUBLED = SETTINGS["4.8"]
+_MOMENTS = np.geomspace(1e-3, 1, 13)  # fractions of the duration at which the error is measured
+
+
+class Condition(NamedTuple):
+    """A model for the calibrated circuit. Poisson inputs fire at 500 Hz, and the others in every step."""
+
+    pixels: int
+    hard: bool = False
+    poisson: bool = False
+
+    def model(self) -> DiscreteModel:
+        """Repeated pixels make most cases certain. A hard model undoes that with more noise."""
+
+        def evidence(noise: float) -> float:
+            return (1 - 2 * noise) * math.log((1 - noise) / noise)
+
+        wanted = evidence(0.1) * PIXELS / self.pixels
+        return line_model(
+            self.pixels, brentq(lambda x: evidence(x) - wanted, 0.05, 0.5) if self.hard else 0.1
+        )
+
+
+CONDITIONS = {
+    **{str(pixels): Condition(pixels) for pixels in SIZES},
+    "90_hard": Condition(90, hard=True),
+    "90_hard_poisson": Condition(90, hard=True, poisson=True),
+}
+
+
+class Parameters(Spec):
+    """Parameters
+    ----------
+    cases : int
+        Drawn from the model, at each size.
+    duration : float
+        Of each case, in ms.
+    repeats : int
+        Of each of the thesis's six images.
+    """
+
+    cases: Count = 200
+    duration: Time = 20_000.0
+    repeats: Count = 20
+
+
+def network(parameters: Parameters) -> wta.Network:
+    return calibrate(line_model(2 * PIXELS))
+
+
+def trial(parameters: Parameters, data: Path | None = None) -> Trial:
+    """The six images at 18 pixels."""
+    return Trial({INPUT: thesis_cases(2 * PIXELS)}, min(parameters.duration, 2000), OUTPUT)
+
+
+def simulate(session: Session, parameters: Parameters) -> None:
+    run, duration = session.run, parameters.duration
+    run.network, run.trial = network(parameters), trial(parameters)
+    session.present("six images", run.network, run.trial.stimuli, duration, record=OUTPUT, reset=True)
+    doubled = thesis_network(_DOUBLED, 2 * PIXELS)
+    run.arrays["doubled"] = count_side_by_side(
+        session, "doubled", doubled, thesis_cases(2 * PIXELS), duration, parameters.repeats
+    )
+    with session.progress("random cases", len(CONDITIONS) * parameters.cases, unit=" cases") as bar:
+
+        def measure(name: str) -> dict[str, Integers]:
+            condition = CONDITIONS[name]
+            model = condition.model()
+            cases, _ = draw_cases(model, parameters.cases, session.rng("cases", condition.pixels))
+            circuit = calibrate(model, input_rate=500) if condition.poisson else calibrate(model)
+            counts = []
+            with session.simulator(circuit, name) as sim:
+                for some in np.array_split(cases, math.ceil(len(cases) / 20)):
+                    block = sim.present({INPUT: some}, duration, record=OUTPUT, reset=True)
+                    counts.append(running_counts(block, OUTPUT, _MOMENTS * duration))
+                    bar.update(len(some))
+            arrays = {f"cases {name}": cases, f"counts {name}": np.concatenate(counts)}
+            if not condition.hard:
+                steps = _steps_to_calibration(condition.pixels)
+                arrays[f"steps {name}"] = np.concatenate(
+                    [count_side_by_side(session, f"steps {name}", step, cases, duration) for step in steps]
+                )
+            return arrays
+
+        for name in CONDITIONS:
+            run.arrays.update(session.once(name, lambda name=name: measure(name)))  # type: ignore[misc]
+
+
+def _steps_to_calibration(pixels: int) -> tuple[wta.Network, wta.Network]:
+    """Return the circuit of table 4.7 as it is, and with its weights divided by the mean traces."""
+    setting = SETTINGS["4.7"]
+    plain = scaled = thesis_network(setting, pixels)
+    for source, rate in ("pixels", setting.input_rate), ("cue", setting.prior_rate):
+        scaled = scaled.replace(f"{source}->classes", gain=1 / mean_trace(thesis_kernel(setting), rate))
+    return plain, scaled
+
+
+def analyse(run: Run) -> Report:
+    report = Report(
+        "Transfer to more pixels",
+        "Rieger (2024), experiment 3, as published and calibrated. Divergences from the exact posterior are in "
+        "nats, with half a spike added to every count.",
+    )
+    _calibrated(report, run)
+
+    model, cases, counts = line_model(2 * PIXELS), thesis_cases(2 * PIXELS), run.arrays["doubled"]
+    score, exact, shares = thesis_score(model, cases), exact_posterior(model, cases), normalised(counts)
+    meaning = "As published, 18 pixels: mean KL(thesis's score ‖ spikes), with 10⁻⁷ for a share of 0"
+    report.metric("kl_score", thesis_kl(score, counts), meaning, published=0.2392)
+    error = np.abs(shares.mean(axis=0) - published.shares("4.8")).max()
+    report.metric("table_max_error", error, "Largest difference from table 4.8")
+    report.heading("The six images at 18 pixels")
+    series = {"spikes": shares, "published spikes": published.shares("4.8"), "thesis's score": score}
+    report.figure(six_images(cases, {**series, "exact": exact}), f"As published (figure 4.21): {_DOUBLED}.")
+    sampled = posteriors(run.segment("six images"), OUTPUT)
+    report.figure(six_images(cases, {"spikes": sampled, "exact": exact}), "Calibrated.")
+    return report
+
+
+def _calibrated(report: Report, run: Run) -> None:
+    seconds = _MOMENTS * run.parameters["duration"] / 1000
+    figure, panels = plots.new_figure(1, 4, (9, 3), sharey=True)
+    rows, final = [], {}
+    for at, (name, condition) in enumerate(CONDITIONS.items()):
+        exact, counts = (
+            exact_posterior(condition.model(), run.arrays[f"cases {name}"]),
+            run.arrays[f"counts {name}"],
+        )
+        errors = [mean_kl(exact, so_far) for so_far in counts.swapaxes(0, 1)]
+        floors = [sampling_floor(exact, spikes, np.random.default_rng(0)) for spikes in counts.sum(axis=2).T]
+        final[name] = errors[-1]
+        steps = [mean_kl(exact, step) for step in run.arrays.get(f"steps {name}", [])] or [None, None]
+        rows.append([name.replace("_", ", "), entropy(exact).mean(), *steps, errors[-1], floors[-1]])
+        axes = panels[min(at, 3)]
+        axes.loglog(seconds, errors, "x" if condition.poisson else "o", markersize=4, label=_label(condition))
+        if not condition.poisson:
+            axes.loglog(seconds, floors, color="0.3", linewidth=1, label="sampling alone")
+            axes.set(xlabel="time (s)", title=f"{condition.pixels} pixels{', hard' * condition.hard}")
+    panels[0].set_ylabel("mean KL(exact ‖ spikes)")
+    figure.legend(*panels[3].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+
+    worst = max(final[str(pixels)] for pixels in SIZES)
+    report.metric("kl_exact", worst, "Calibrated: mean KL(exact ‖ spikes), the worst of 9, 18 and 90 pixels")
+    for name, error in final.items():
+        report.metric(f"kl_exact_{name}", error, f"The same for the condition {name.replace('_', ', ')}")
+    report.heading("Random cases")
+    report.figure(figure, "The error against time, and that of a perfect sampler with as many spikes.")
+    report.table(
+        [
+            "Pixels",
+            "Entropy of exact",
+            "Table 4.7's rates",
+            "Weights ÷ mean trace",
+            "Calibrated",
+            "Sampling alone",
+        ],
+        rows,
+        "Mean KL from exact. In the hard model, 90 noisier pixels carry as much evidence as nine.",
+    )
+
+
+def _label(condition: Condition) -> str:
+    return "spikes, inputs random at 500 Hz" if condition.poisson else "spikes"
