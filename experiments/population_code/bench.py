@@ -57,7 +57,6 @@ class Bench:
 
     def __init__(self, session: Session, stimuli: int, test_stimuli: int) -> None:
         self.session, self.stimuli, self._test_stimuli = session, stimuli, test_stimuli
-        self.every = max(1, stimuli // 100)  # stimuli between snapshots of the weights
         self.preferences = {
             "equal": tuning.even_angles(tuning.SENSORS),
             "jittered": tuning.jittered_preferences(session.rng("preferences")),
@@ -75,57 +74,69 @@ class Bench:
         }
         return angles[: len(angles) // 4], counts[: len(angles) // 4]
 
-    def train(
-        self, stage: str, network: wta.Network, sensors: str, stimuli: int, *, history: bool = False
-    ) -> wta.Network:
-        """Return the trained network. With `history`, keep the weights and spikes along the way."""
-        angles, counts = tuning.responses(
-            stimuli, self.preferences[sensors], self.session.rng("training", stage)
+    def train(self, stage: str, decoders: Mapping[str, Decoder], stimuli: int) -> dict[str, Floats]:
+        """Train decoders on equally tuned sensors, and return their weights. Nothing is kept."""
+        network, (_, counts) = network_of(decoders), self._training(stage, "equal", stimuli)
+        trained = self.session.present(
+            stage, network, _stimuli(network, counts), np.ones(stimuli), reset=True
         )
-        names = [connection.target for connection in network.connections]
-        wanted: dict[str, Any] = {
-            "record": names,
-            "weights": [f"to {name}" for name in names],
-            "every": self.every,
-        }
+        return {name: trained.weights(f"to {name}") for name in decoders}
+
+    def follow(
+        self,
+        stage: str,
+        network: wta.Network,
+        sensors: str,
+        stimuli: int,
+        *,
+        prefix: str = "",
+        spikes: str = "",
+    ) -> wta.Network:
+        """Return the trained network. Keep its weights along the way, and the winners of the decoder `spikes`."""
+        angles, counts = self._training(stage, sensors, stimuli)
         trained = self.session.present(
             stage,
             network,
             _stimuli(network, counts),
             np.ones(stimuli),
             reset=True,
-            **(wanted if history else {}),
+            record=spikes or None,
+            weights=[connection.name for connection in network.connections],
+            every=max(1, self.stimuli // 100),
         )
-        arrays = self.session.run.arrays
-        segment = self.session.run.segments.pop(
-            stage, None
-        )  # arrays are far quicker to store than spike trains
-        for name in names:
-            if segment is None:
-                arrays[f"{name}.weights"] = trained.weights(f"to {name}")
-                continue
-            times, weights = weight_snapshots(segment, f"to {name}")
-            arrays |= {f"{name}.history": weights[:, 0], f"{name}.times": times, f"{name}.angles": angles}
-            arrays[f"{name}.taught"] = spikes_of(segment, name)[1]
+        arrays, segment = self.session.run.arrays, self.session.run.segments.pop(stage)
+        for connection in network.connections:
+            times, weights = weight_snapshots(segment, connection.name)
+            name = prefix + connection.target
+            arrays |= {f"{name}.history": weights[:, 0], f"{name}.times": times}
+        if spikes:
+            arrays |= {f"{spikes}.angles": angles, f"{spikes}.taught": spikes_of(segment, spikes)[1]}
         return trained
 
-    def test(self, stage: str, network: wta.Network, sensors: str, example: float) -> None:
-        """Keep each frozen decoder's winner for the decoded stimuli, and its potentials for one `example` angle."""
-        rates = tuning.mean_counts(np.array([example]), self.preferences[sensors])
-        shown, counts = self.session.rng("example", sensors).poisson(rates), self.decoded(sensors)[1]
-        names = [connection.target for connection in network.connections]
+    def test(self, stage: str, network: wta.Network, sensors: str, example: float | None = None) -> None:
+        """Keep each frozen decoder's winner for the decoded stimuli, and its potentials at the angle `example`."""
+        counts, names = self.decoded(sensors)[1], [connection.target for connection in network.connections]
 
         def results() -> dict[str, Array]:
             with self.session.simulator(network, stage) as sim:
-                one = sim.present(_stimuli(network, shown), 1, learn=False, potentials=names)
-                many = sim.present(
+                block = sim.present(
                     _stimuli(network, counts), np.ones(len(counts)), learn=False, reset=True, record=names
                 )
-            found = {f"{name}.winners": spikes_of(many, name)[1] for name in names}
-            signals = zip(names, one.segments[0].analogsignals, strict=True)
-            return found | {f"{name}.potentials": signal.magnitude[0] for name, signal in signals}
+                found: dict[str, Array] = {f"{name}.winners": spikes_of(block, name)[1] for name in names}
+                if example is not None:
+                    means = tuning.mean_counts(np.array([example]), self.preferences[sensors])
+                    shown = found[f"{sensors}.example"] = self.session.rng("example", sensors).poisson(means)
+                    block = sim.present(
+                        _stimuli(network, shown), 1, learn=False, reset=True, potentials=names
+                    )
+                    signals = zip(names, block.segments[0].analogsignals, strict=True)
+                    found |= {f"{name}.potentials": signal.magnitude[0] for name, signal in signals}
+            return found
 
-        self.session.run.arrays |= {f"{sensors}.example": shown[0], **self.session.once(stage, results)}
+        self.session.run.arrays |= self.session.once(stage, results)
+
+    def _training(self, stage: str, sensors: str, stimuli: int) -> tuple[Floats, Integers]:
+        return tuning.responses(stimuli, self.preferences[sensors], self.session.rng("training", stage))
 
 
 def _stimuli(network: wta.Network, counts: Integers) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def _fixed(report: Report, run: Run) -> None:
     for panels, (name, example) in zip(rows, studies.EXAMPLES.items(), strict=True):
         sensors = Sensors.of(run, name)
         ideal = sensors.ideal(studies.NEURONS)
-        panels[0].plot(sensors.preferences, run.arrays[f"{name}.example"], ".", markersize=3)
+        panels[0].plot(sensors.preferences, run.arrays[f"{name}.example"][0], ".", markersize=3)
         panels[0].plot(circle, tuning.mean_counts(np.array([example]), circle)[0])
         panels[0].set(ylabel="spikes", title=f"{name} tuning")
         figures.angle_axis(panels[0], "x", "sensor's angle")
@@ -113,7 +113,7 @@ def _learned(report: Report, run: Run, sensors: Sensors) -> None:
     meaning = "15 neurons, starting weight 4, learning rate 0.03"
     report.metric("log_likelihood_learned", sensors.log_likelihood(weights), meaning)
     report.metric("error_learned", sensors.error(weights, run.arrays["learned.winners"]), meaning)
-    error = sensors.error(run.arrays["large.weights"][0], run.arrays["large.winners"])
+    error = sensors.error(run.arrays["large.weights"], run.arrays["large.winners"])
     report.metric("error_large", error, "100 neurons, with a schedule and twice the stimuli")
 
     figure, (top, bottom) = new_figure(2, 3, (9.5, 5.4))
@@ -204,8 +204,8 @@ def _comparison(report: Report, run: Run, sensors: Sensors) -> None:
 
 
 def _sweeps(report: Report, run: Run, sensors: Sensors) -> None:
-    def scores(decoder: str, threshold: int = studies.BEST_THRESHOLD) -> Floats:
-        return sensors.curve(as_poisson(run.arrays[f"{decoder}.weights"], threshold), _SWEEP_STIMULI)
+    def score(weights: Floats, threshold: int = studies.BEST_THRESHOLD) -> Floats:
+        return sensors.curve(as_poisson(weights, threshold), _SWEEP_STIMULI)
 
     report.heading("Parameter sweeps")
     figure, (top, bottom) = new_figure(2, 2, (9.5, 6))
@@ -213,24 +213,23 @@ def _sweeps(report: Report, run: Run, sensors: Sensors) -> None:
         (top[0], "Poisson", studies.POISSON_RATES, studies.POISSON_STARTS),
         (top[1], "binary", studies.BINARY_RATES, studies.BINARY_STARTS),
     ):
-        values = np.array([scores(f"{rule.lower()}-rate-{index}") for index in range(len(rates))])
-        figures.grid(axes, values, rates, starts, f"{rule} SEM")
-        bottom[0].plot(
-            studies.SIZES, [scores(f"{rule.lower()}-size-{size}") for size in studies.SIZES], ".-", label=rule
+        grid = run.arrays[f"{rule.lower()}-grid.weights"].reshape(
+            len(rates), len(starts), studies.NEURONS, -1
         )
-    bottom[0].plot(
-        studies.SIZES,
-        [sensors.curve(sensors.ideal(size), _SWEEP_STIMULI) for size in studies.SIZES],
-        ":",
-        label="ideal",
-    )
+        figures.grid(axes, score(grid), rates, starts, f"{rule} SEM")
+        by_size = np.split(run.arrays[f"{rule.lower()}-sizes.weights"], np.cumsum(studies.SIZES)[:-1])
+        bottom[0].plot(studies.SIZES, [score(weights) for weights in by_size], ".-", label=rule)
+    bottom[0].plot(studies.SIZES, [score(sensors.ideal(size)) for size in studies.SIZES], ":", label="ideal")
     bottom[0].set(xlabel="neurons", ylabel="log-likelihood")
     bottom[0].legend()
-    by_threshold = [scores(f"binary-threshold-{threshold}", threshold) for threshold in studies.THRESHOLDS]
-    bottom[1].plot(studies.THRESHOLDS, by_threshold, ".-", color="C1")
+    by_threshold = np.split(run.arrays["binary-thresholds.weights"], len(studies.THRESHOLDS))
+    scores = [score(*pair) for pair in zip(by_threshold, studies.THRESHOLDS, strict=True)]
+    bottom[1].plot(studies.THRESHOLDS, scores, ".-", color="C1")
     bottom[1].set(xlabel="threshold of binary SEM", ylabel="log-likelihood")
-    best = studies.THRESHOLDS[int(np.argmax(by_threshold))]
+    best = studies.THRESHOLDS[int(np.argmax(scores))]
     report.metric("best_threshold", best, "The best threshold for binary SEM", published=2)
     report.figure(
-        figure, "The log-likelihood after training at a constant learning rate, with no normaliser."
+        figure,
+        "The log-likelihood after training at a constant learning rate, with no normaliser. Binary SEM gets twice the "
+        "stimuli. In the lower panels the learning rate is 0.05 for Poisson SEM and 0.01 for binary SEM.",
     )

@@ -40,14 +40,15 @@ def run_studies(bench: Bench) -> None:
 
     learned = {"learned": _poisson(15, 4, 0.03), "thesis-best": _poisson(NEURONS, 3.63, 0.06)}
     learned["binary"] = _binary(NEURONS, -0.15, 0.0147)
-    trained = bench.train("learned", network_of(learned), "equal", bench.stimuli, history=True)
-    bench.test("learned-test", trained, "equal", EXAMPLES["equal"])
+    trained = bench.follow("learned", network_of(learned), "equal", bench.stimuli, spikes="learned")
+    bench.test("learned-test", trained, "equal")
 
     # The thesis names a schedule here, but not which.
     slowing = {"rule__rate": wta.Schedule(bench.stimuli // 10, factor=0.87)}
     large = {"large": Decoder(100, [4], wta.PoissonSEM(0.15, normaliser="none"), schedules=slowing)}
-    trained = bench.train("large", network_of(large), "equal", 2 * bench.stimuli)
-    bench.test("large-test", trained, "equal", EXAMPLES["equal"])
+    weights = bench.train("large", large, 2 * bench.stimuli)["large"]
+    bench.session.run.arrays["large.weights"] = weights[0]
+    bench.test("large-test", network_of({"large": Decoder(100, weights, None)}), "equal")
 
     _run_resized(bench)
 
@@ -58,38 +59,43 @@ def run_studies(bench: Bench) -> None:
         "unequal-exact": Decoder(NEURONS, [3.6], wta.PoissonSEM(0.01, normaliser="exact")),
         "unequal-main": Decoder(NEURONS, [1], wta.PoissonSEM(0.03, normaliser="learned"), schedules=slowing),
     }
-    trained = bench.train("unequal", network_of(unequal), "unequal", bench.stimuli, history=True)
+    trained = bench.follow("unequal", network_of(unequal), "unequal", bench.stimuli)
     bench.test("unequal-test", trained, "unequal", EXAMPLES["unequal"])
 
 
 def _run_resized(bench: Bench) -> None:
     early = bench.stimuli // 4
     start = network_of({"shrinking": _poisson(10, 4, 0.03), "growing": _poisson(5, 4, 0.03)})
-    network = bench.train("before-resizing", start, "equal", early, history=True)
-    arrays = bench.session.run.arrays
-    arrays |= {
-        f"early-{name}": arrays[name] for name in arrays if name.startswith(("shrinking.", "growing."))
-    }
+    network = bench.follow("before-resizing", start, "equal", early, prefix="early-")
     network = wta.resized(network, "shrinking", remove=range(5, 10))
     network = wta.resized(network, "growing", add=5, weights={"to growing": 4})
-    bench.train("after-resizing", network, "equal", 2 * bench.stimuli - early, history=True)
+    bench.follow("after-resizing", network, "equal", 2 * bench.stimuli - early)
 
 
 def run_sweeps(bench: Bench) -> None:
-    """Run the sweeps of learning rate, starting weight, size and threshold."""
-    poisson = {f"poisson-size-{size}": _poisson(size, 5, 0.05) for size in SIZES}
-    for index, rate in enumerate(POISSON_RATES):
-        poisson[f"poisson-rate-{index}"] = Decoder(
-            NEURONS, POISSON_STARTS, wta.PoissonSEM(rate, normaliser="none")
-        )
-    bench.train("poisson-sweeps", network_of(poisson), "equal", bench.stimuli)
-
-    binary = {f"binary-size-{size}": _binary(size, 0, 0.01) for size in SIZES}
-    binary |= {
-        f"binary-threshold-{threshold}": _binary(NEURONS, 0, 0.01, threshold) for threshold in THRESHOLDS
+    """Run the sweeps. Each is kept as one array, with a row of weights for every neuron of its decoders in turn."""
+    poisson = {
+        "poisson-sizes": [_poisson(size, 5, 0.05) for size in SIZES],
+        "poisson-grid": [
+            Decoder(NEURONS, POISSON_STARTS, wta.PoissonSEM(rate, normaliser="none"))
+            for rate in POISSON_RATES
+        ],
     }
-    for index, rate in enumerate(BINARY_RATES):
-        binary[f"binary-rate-{index}"] = Decoder(
-            NEURONS, BINARY_STARTS, wta.SEM(rate, window=1), BEST_THRESHOLD
-        )
-    bench.train("binary-sweeps", network_of(binary), "equal", 2 * bench.stimuli)
+    binary = {
+        "binary-sizes": [_binary(size, 0, 0.01) for size in SIZES],
+        "binary-grid": [
+            Decoder(NEURONS, BINARY_STARTS, wta.SEM(rate, window=1), BEST_THRESHOLD) for rate in BINARY_RATES
+        ],
+        "binary-thresholds": [_binary(NEURONS, 0, 0.01, threshold) for threshold in THRESHOLDS],
+    }
+    for stage, sweeps, stimuli in (
+        ("poisson-sweeps", poisson, bench.stimuli),
+        ("binary-sweeps", binary, 2 * bench.stimuli),
+    ):
+        decoders = {
+            f"{name} {index}": each for name, sweep in sweeps.items() for index, each in enumerate(sweep)
+        }
+        weights = bench.train(stage, decoders, stimuli)
+        for name, sweep in sweeps.items():
+            rows = [np.concatenate(weights[f"{name} {index}"]) for index in range(len(sweep))]
+            bench.session.run.arrays[f"{name}.weights"] = np.concatenate(rows)

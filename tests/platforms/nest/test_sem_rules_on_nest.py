@@ -248,3 +248,22 @@ def test_bad_rewards_are_refused(rule, reward, message):
         pytest.raises(wta.ValidationError, match=message),
     ):
         sim.present({}, [10] * 3, reward=reward)
+
+
+def test_extreme_parameters_leave_a_network_that_can_be_stored():
+    rng, extremes = np.random.default_rng(6), [0, 1e-30, 0.999, 5, 1e18]
+    rules = []
+    for _ in range(12):
+        rate, other = rng.choice(extremes, 2)
+        options = {"variance_tracking": rate < 1, "modulated": rng.random() < 0.5, "normaliser_rate": other}
+        options["normaliser"] = str(rng.choice(["exact", "learned"]))
+        rules += [
+            PoissonSEM(rate, averaging=rng.random() < 0.5, **options),
+            GaussianSEM(rate, variance=max(other, 1e-12), **options),
+            PolicyGradient(rate, tau=max(other, 1e-30)),
+        ]
+    with wta.Simulator(network_of(rules, shared=True, kernel=Buffer()), seed=1) as sim:
+        sim.present({"x": input_spikes()}, [50] * 6, reward=[1, -1e18, 1e18, 0, -3, 1e18])
+        trained = sim.network()
+    assert all(np.isfinite(each.weights).all() for each in trained.connections)
+    assert wta.Network.from_dict(trained.to_dict()) == trained
