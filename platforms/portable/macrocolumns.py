@@ -225,4 +225,6 @@ def _lacking(column: Population, network: Network, limits: Limits) -> list[str]:
     return found
 
 
-KIND = Kind(_lower, lambda column, limits: RATE / column.size, _lacking, keeps_state=True)
+KIND = Kind(
+    _lower, lambda column, limits: RATE / column.size, _lacking, keeps_state=True, condense=with_single_cells
+)

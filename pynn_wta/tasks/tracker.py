@@ -30,6 +30,7 @@ def tracking_network(
     velocity_beta: float,
     velocity_bias: float,
     velocity_diffusion: float,
+    velocity_width: float = 0.0,
     neurons: int = 10,
     periodic: bool = False,
 ) -> Network:
@@ -44,6 +45,7 @@ def tracking_network(
         beta=velocity_beta,
         bias=velocity_bias,
         diffusion=velocity_diffusion,
+        width=velocity_width,
         epoch=EPOCH,
         velocity_of="position",
     )
@@ -61,6 +63,7 @@ def sensor_spikes(measured: Floats, position: Macrocolumn) -> tuple[Floats, Inte
     """
     shape = np.array(position.shape)
     places = measured + (shape - 1) / 2
+    places = places % shape if position.periodic else places
     visible = np.isfinite(places) if position.periodic else (places >= -0.5) & (places <= shape - 0.5)
     epochs = np.flatnonzero(visible.all(1))
     ticks = np.arange(SENSOR_SPIKES)

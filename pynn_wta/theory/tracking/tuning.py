@@ -10,6 +10,7 @@ from pynn_wta.theory.tracking.search import search
 from pynn_wta.theory.tracking.world import World, rmse
 
 Parameters: TypeAlias = dict[str, float]
+Tuned: TypeAlias = dict[str, dict[str, Parameters]]  # by world and filter
 
 CANDIDATES = 150
 SEARCH_SEEDS = [(0, trial) for trial in range(16)]  # the seeds of reported trials begin with 1
@@ -58,9 +59,10 @@ WORLDS = {
     "noise_10": World(sensor_noise=10),
     "process_noise": World(sensor_noise=5, process_noise=2),
     "outliers": World(sensor_noise=5, outliers=0.1),
+    "gaps": World(sensor_noise=5, gaps=0.3),
 }
 
-# What `tune` finds in each of the worlds, in the order of `BOUNDS`. It takes about five minutes.
+# What `tune` finds in each of the worlds, in the order of `BOUNDS`. It takes about eight minutes.
 _FOUND = {
     "noise_5": {
         "kalman": (8.29, 0.446, 0.01),
@@ -80,8 +82,12 @@ _FOUND = {
         "particle": (4.74, 0.0706, 0.0432, 0.5, 0.0466),
         "rate": (9.88, 2.43, 1.66e-8, 0.0392, 1.42, 0.01, 1.0),
     },
+    "gaps": {
+        "kalman": (11.1, 0.548, 2.1),
+        "rate": (26.8, 22.1, 4.99e-9, 0.0223, 0.937, 0.00165, 1.0),
+    },
 }
-TUNED = {
+TUNED: Tuned = {
     world: {name: dict(zip(BOUNDS[name], values, strict=True)) for name, values in filters.items()}
     for world, filters in _FOUND.items()
 }

@@ -73,5 +73,5 @@ class World:
 
 
 def rmse(estimated: Floats, true: Floats) -> float:
-    """The root mean squared distance after the warm-up, over all trials."""
-    return float(np.sqrt(((estimated - true)[:, WARM_UP:] ** 2).sum(2).mean()))
+    """The root mean squared distance after the warm-up, over all trials. Gaps are left out."""
+    return float(np.sqrt(np.nanmean(((estimated - true)[:, WARM_UP:] ** 2).sum(2))))

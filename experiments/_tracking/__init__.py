@@ -1,0 +1,1 @@
+"""The cases and figures of the experiment ``tracking``."""
