@@ -33,6 +33,8 @@ class Assembly:
     """How long the cells need to follow a new stimulus, in ms. Each layer adds its share."""
     trims: dict[str, float] = field(default_factory=dict)
     """For the cells that are to be levelled on the chip, the trim weight that is worth one nat."""
+    muted: dict[str, float] = field(default_factory=dict)
+    """See `Readout.muted`."""
     cells: dict[str, Cells] = field(default_factory=dict)
     projections: list[Projection] = field(default_factory=list)
     _rates: dict[str, tuple[Floats, bool]] = field(default_factory=dict)
@@ -91,7 +93,7 @@ class Assembly:
             cells=tuple(self.cells.values()),
             sources=tuple(source for source in sources if source.name in used),
             projections=tuple(self.projections),
-            readout=Readout(dict.fromkeys(record, 1), starts, self.durations),
+            readout=Readout(dict.fromkeys(record, 1), starts, self.durations, muted=self.muted),
         )
 
 

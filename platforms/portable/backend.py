@@ -77,8 +77,12 @@ class PortableBackend(Backend):
         refuse(self._learner.lacking(batch.learn), self.limits)
         stimuli = _stimuli(batch, self.timestep)
         affordable = self._affordable(stimuli)
+        # A presentation that begins with a reset is not cut for learning, which would reset it again.
+        shortest = float(stimuli.durations.max()) * batch.reset
         pieces: dict[str, list[Spikes]] = {name: [] for name in batch.record}
-        for onset, part in split(stimuli, lambda: min(affordable, self._learner.interval(batch.learn))):
+        for onset, part in split(
+            stimuli, lambda: min(affordable, max(shortest, self._learner.interval(batch.learn)))
+        ):
             seed = child_seed(self.settings.seed, "run", round((batch.start + onset) / self.timestep))
             spikes = self._run_once(part, (*batch.record, *self._learner.needs(batch.learn)), seed)
             self._learner.learn(batch.learn, spikes, part)

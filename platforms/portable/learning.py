@@ -9,19 +9,34 @@ import numpy as np
 
 from pynn_wta.arrays import Floats, Integers
 from pynn_wta.description.connections import Connection
+from pynn_wta.description.limits import MAX_MEMORY
 from pynn_wta.description.network import Network
 from pynn_wta.description.populations import WTA, Source
-from pynn_wta.description.rules import SEM, Homeostasis, SEMBias, TraceSEM
+from pynn_wta.description.rules import (
+    SEM,
+    GaussianSEM,
+    Homeostasis,
+    NormalisedSEM,
+    PoissonSEM,
+    SEMBias,
+    TraceSEM,
+)
 from pynn_wta.platforms.portable.lowered import Spikes
 from pynn_wta.platforms.portable.signals import Stimuli
-from pynn_wta.theory.rules import learning_rate, rule_trace, updated_biases, updated_weights
+from pynn_wta.theory.rules import (
+    learning_rate,
+    rule_trace,
+    updated_biases,
+    updated_normaliser,
+    updated_weights,
+)
 
-RULES = (SEM, TraceSEM, SEMBias, Homeostasis)
+RULES = (SEM, TraceSEM, PoissonSEM, GaussianSEM, SEMBias, Homeostasis)
+_LACKING = ("variance_tracking", "modulated")
 
 # A run is as long as lets the learning rates of an average neuron's spikes add up to this.
 LEARNED_PER_RUN = 0.1
 INTERVAL_RANGE = (200.0, 20_000.0)  # ms
-LONGEST_TRACE = 10_000.0  # ms
 
 # What learning changes. Everything else comes from the description.
 _LEARNED = ("weights", "bias", "state")
@@ -46,12 +61,14 @@ class Learner:
         self.network, self._given = network.with_parts(*parts), network
 
     def lacking(self, learn: Collection[str]) -> list[str]:
-        """Name the rules that the host cannot apply."""
-        return [
-            f"learning by {self._rule(name).label} in {self.network[name].label}"
-            for name in sorted(learn)
-            if type(self._rule(name)) not in RULES or not isinstance(self._target(name), WTA)
-        ]
+        """Name the rules, and the options of rules, that the host cannot apply."""
+        found = []
+        for name in sorted(learn):
+            rule, place = self._rule(name), self.network[name].label
+            if type(rule) not in RULES or not isinstance(self._target(name), WTA):
+                found.append(f"learning by {rule.label} in {place}")
+            found += [f"{option} learning in {place}" for option in _LACKING if getattr(rule, option, False)]
+        return found
 
     def needs(self, learn: Collection[str]) -> tuple[str, ...]:
         """Return the populations whose spikes the rules read."""
@@ -65,7 +82,8 @@ class Learner:
             target, rule = self._target(name), self._rule(name)
             between_spikes = getattr(target.firing, "interval", None) or 1000 / target.firing.rate
             rate = learning_rate(rule, max(float(_spike_counts(target).mean()), 1))
-            rate *= target.sites if getattr(self.network[name], "shared", False) else 1
+            if any(getattr(part, "shared", False) for part in (self.network[name], rule)):
+                rate *= target.sites
             interval = LEARNED_PER_RUN / max(rate, 1e-12) * target.neurons * between_spikes
             longest = min(longest, float(np.clip(interval, *INTERVAL_RANGE)))
         return longest
@@ -95,10 +113,13 @@ class Learner:
             for synapses in plastic:
                 synapses.learn(circuit, winner, counts, step, since)
             if bias_rule:
-                biases[circuit] = updated_biases(bias_rule, biases[circuit], winner, counts[circuit].sum())
+                taught = slice(None) if bias_rule.shared else slice(circuit, circuit + 1)
+                biases[taught] = updated_biases(bias_rule, biases[circuit], winner, counts[taught].sum())
         target = target.replace(state={**target.state, "spike_counts": counts.ravel()})
-        taught = [synapses.connection.replace(weights=synapses.weights) for synapses in plastic]
-        return [target.replace(bias=biases) if bias_rule else target, *taught]
+        return [
+            target.replace(bias=biases) if bias_rule else target,
+            *(synapses.taught() for synapses in plastic),
+        ]
 
     def _target(self, name: str) -> Any:
         part = self.network[name]
@@ -114,17 +135,22 @@ class _Synapses:
 
     def __init__(self, network: Network, connection: Connection, spikes: Spikes, timestep: float) -> None:
         assert connection.rule is not None
-        self.connection, self._rule = connection, connection.rule
-        source = network.population(connection.source)
-        self.weights = network.weights(connection.name)[: 1 if connection.shared else None].astype(float)
+        self._connection, self._rule = connection, connection.rule
+        source, target = network.ends(connection.name)
+        self._weights = network.weights(connection.name)[: 1 if connection.shared else None].astype(float)
+        self._normalisers = None
+        if isinstance(self._rule, NormalisedSEM) and self._rule.normaliser == "learned":
+            start = np.full(self._weights.shape[:2], self._rule.normaliser_start)
+            self._normalisers = np.array(connection.state.get("normaliser", start), float).reshape(
+                start.shape
+            )
         self._sources, self._size = network.sources(connection.name), source.size
-        delay = 0.0 if isinstance(source, Source) else connection.delay or timestep
         self._sent, self._ids = _steps(spikes.times, timestep), spikes.ids
-        self._delay = round(delay / timestep)
+        self._delay = 0 if isinstance(source, Source) else round((connection.delay or timestep) / timestep)
         # The trace is needed only at the target's spikes, so it is summed there from its response to one spike.
-        pulses = np.zeros((max(round(LONGEST_TRACE / timestep), 1) + 1, 2))
+        pulses = np.zeros((round(min(MAX_MEMORY / timestep, 1e5)) + 1, 2))
         pulses[0] = 1, 2
-        single, double = rule_trace(self._rule, pulses, timestep).T
+        single, double = rule_trace(self._rule, pulses, timestep, connection.kernel_into(target)).T
         self._response = single[: np.flatnonzero(single > 1e-9 * single.max()).max(initial=0) + 1]
         self._ceiling = single.max() if np.array_equal(single, double) else np.inf
 
@@ -134,10 +160,22 @@ class _Synapses:
         first, after = np.searchsorted(self._sent, [max(newest + 1 - len(self._response), since), newest + 1])
         x = np.bincount(self._ids[first:after], self._response[newest - self._sent[first:after]], self._size)
         x = np.minimum(x[self._sources[circuit]], self._ceiling)
-        matrix, spikes = (
-            (0, counts[:, winner].sum()) if self.connection.shared else (circuit, counts[circuit, winner])
+        shared = self._connection.shared
+        neuron, spikes = (
+            (0 if shared else circuit, winner),
+            counts[slice(None) if shared else circuit, winner].sum(),
         )
-        self.weights[matrix, winner] = updated_weights(self._rule, self.weights[matrix, winner], x, spikes)
+        if self._normalisers is not None and isinstance(self._rule, NormalisedSEM):
+            rate = learning_rate(self._rule, spikes)
+            self._normalisers[neuron] = updated_normaliser(
+                self._rule, self._normalisers[neuron], self._weights[neuron], x, rate
+            )
+        self._weights[neuron] = updated_weights(self._rule, self._weights[neuron], x, spikes)
+
+    def taught(self) -> Connection:
+        """Return the connection with what it has learned."""
+        state = {} if self._normalisers is None else {"normaliser": self._normalisers.ravel()}
+        return self._connection.replace(weights=self._weights, state={**self._connection.state, **state})
 
 
 def _steps(times: Floats, timestep: float) -> Integers:

@@ -121,6 +121,8 @@ class Readout:
     durations: Floats
     neurons_per_cell: Mapping[str, int] = field(default_factory=dict)
     """Where one cell stands for several consecutive neurons, how many. It reports as the first of them."""
+    muted: Mapping[str, float] = field(default_factory=dict)
+    """For how long at the start of each presentation a population's spikes do not count."""
 
     def decode(self, recorded: Mapping[str, Spikes]) -> dict[str, Spikes]:
         """Drop the spikes of the settling times, and put the presentations end to end from time 0."""
@@ -132,7 +134,7 @@ class Readout:
             ids = np.asarray(recorded[name][1], dtype=np.intp) // copies * self.neurons_per_cell.get(name, 1)
             shown = np.searchsorted(np.round(self.starts, 6), times, side="right") - 1
             lags = np.round(times - self.starts[shown], 6)
-            kept = (shown >= 0) & (lags < self.durations[shown])
+            kept = (shown >= 0) & (lags >= self.muted.get(name, 0)) & (lags < self.durations[shown])
             times, ids = (onsets[shown] + lags)[kept], ids[kept]
             order = np.lexsort((ids, times))
             decoded[name] = Spikes(times[order], ids[order])

@@ -12,11 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pynn_wta.arrays import Floats
-from pynn_wta.description.kernels import DoubleExponential, Kernel, Rectangular
+from pynn_wta.description.kernels import Alpha, DoubleExponential, Kernel, Rectangular
+from pynn_wta.description.limits import MAX_MEMORY
 from pynn_wta.platforms.portable.assembly import Assembly
 from pynn_wta.platforms.portable.lowered import Spikes
+from pynn_wta.theory.traces import response
 
-KERNELS = (DoubleExponential, Rectangular)
+KERNELS = (Alpha, DoubleExponential, Rectangular)
 
 # An input that fires in most time steps is nearer to a regular train than to a Poisson one.
 STEADY_PROBABILITY = 0.5
@@ -112,15 +114,10 @@ def _is_binary(kernel: Kernel) -> bool:
 
 def _area_and_tau(kernel: Kernel, timestep: float) -> tuple[float, float]:
     """Return a kernel's area, and the time constant of the exponential with the same area and square."""
-    if isinstance(kernel, Rectangular):
-        response = np.ones(max(round(kernel.width / timestep), 1))
-    else:
-        assert isinstance(kernel, DoubleExponential)
-        length = min(kernel.cutoff or np.inf, 20 * kernel.tau_decay, 1e6 * timestep)
-        lags = timestep * np.arange(1, max(round(length / timestep), 1) + 1)
-        response = np.exp(-lags / kernel.tau_decay) - np.exp(-lags / kernel.tau_rise)
-    area = float(response.sum()) * timestep
-    return area, area**2 / max(2 * float(response @ response) * timestep, 1e-300)
+    steps = round(min(MAX_MEMORY / timestep, 1e6))
+    values = response(kernel, max(steps, 1), timestep)
+    area = float(values.sum()) * timestep
+    return area, area**2 / max(2 * float(values @ values) * timestep, 1e-300)
 
 
 def _while_on(spikes: Spikes, width: float, period: float, stimuli: Stimuli) -> Spikes:

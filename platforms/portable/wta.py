@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +11,21 @@ from scipy.special import logsumexp, softmax
 from pynn_wta.arrays import Floats, Integers
 from pynn_wta.description.firing import Accumulate, Softmax
 from pynn_wta.description.kernels import Rectangular
+from pynn_wta.description.limits import MAX_MEMORY
 from pynn_wta.description.network import Network
 from pynn_wta.description.populations import WTA, Population
+from pynn_wta.description.rules import NormalisedSEM
 from pynn_wta.platforms.portable.circuit import Design, add_circuits, add_steady_costs, reachable_interval
 from pynn_wta.platforms.portable.limits import Limits
 from pynn_wta.platforms.portable.lowering import Kind, Lowering
 from pynn_wta.platforms.portable.signals import KERNELS, Signal
+from pynn_wta.theory.rules import connection_potentials
 
 MIN_HEADROOM = 3.0  # nats of drive to spare under the costliest stimulus
 HOPELESS = 10.0  # a cell whose cost exceeds the drive by this many nats is silent, so more changes nothing
+MAX_DRIVE = (
+    1000.0  # nats. Beyond it the noise no longer matters, and all costs shrink to fit a chip's numbers.
+)
 TAU_STEADY = 10.0  # ms, of the synapses where no kernel's noise has to be matched
 TAU_RANGE = (4.0, 30.0)
 # Cells within this many nats of the winner may fire before its inhibition arrives. Slower synapses keep it so.
@@ -41,83 +48,106 @@ class _Feed:
         return sums.swapaxes(0, 1)
 
 
-def _interval(population: WTA, limits: Limits) -> float:
+@dataclass(frozen=True)
+class _Range:
+    """Where a population's potentials lie over the stimuli, in nats."""
+
+    levelling: Floats  # a constant cost for each circuit, with which all fire at about the same rate
+    headroom: float
+    drive: float
+
+
+def _described_interval(population: WTA) -> float:
     firing = population.firing
     assert isinstance(firing, Softmax | Accumulate)
-    return reachable_interval(
-        firing.interval if isinstance(firing, Accumulate) else 1000 / firing.rate, limits
-    )
+    return firing.interval if isinstance(firing, Accumulate) else 1000 / firing.rate
 
 
-def _described_interval(population: Population, timestep: float) -> float | None:
-    if isinstance(population, WTA) and isinstance(population.firing, Softmax):
-        return max(1000 / population.firing.rate, timestep)
-    if isinstance(population, WTA) and isinstance(population.firing, Accumulate):
-        return population.firing.interval
-    return None
+def _interval(population: WTA, limits: Limits) -> float:
+    return reachable_interval(_described_interval(population), limits)
 
 
 def _feeds(population: WTA, lowering: Lowering) -> list[_Feed]:
     network, feeds = lowering.network, []
     for connection in network.incoming(population.name):
         # An accumulating circuit has summed its input for about one interval when it fires.
-        interval = _described_interval(population, lowering.stimuli.timestep)
-        signal = lowering.signal(connection, connection.kernel_into(population) or Rectangular(interval or 1))
+        kernel = connection.kernel_into(population) or Rectangular(
+            min(_described_interval(population), MAX_MEMORY)
+        )
+        signal = lowering.signal(connection, kernel)
         if signal is None:
             continue
-        weights = network.weights(connection.name).astype(float) * np.mean(connection.gain)
-        source = network.population(connection.source)
-        if isinstance(source, WTA):
+        factor = np.mean(connection.gain) / getattr(connection.rule, "variance", 1) * _sharpness(population)
+        if isinstance(source := network.population(connection.source), WTA):
             # A source that cannot fire as often as described makes up for it in weight.
-            described = _described_interval(source, lowering.stimuli.timestep)
-            weights *= _interval(source, lowering.assembly.limits) / (described or 1)
+            factor *= _interval(source, lowering.assembly.limits) / _described_interval(source)
+        weights = network.weights(connection.name).astype(float) * factor
         costs = weights.max(axis=1, keepdims=True) - weights
         feeds.append(_Feed(signal, network.sources(connection.name), costs, lowering.delay(connection)))
     return feeds
 
 
-def _lower(population: Population, lowering: Lowering) -> None:
-    assert isinstance(population, WTA)
-    assembly, limits = lowering.assembly, lowering.assembly.limits
-    feeds = _feeds(population, lowering)
-    noisy = [feed for feed in feeds if feed.signal.tau is not None]
-    bias = population.biases.max(axis=1, keepdims=True) - population.biases.astype(float)
-    means = sum((feed.summed(1) for feed in feeds), bias[None])
-    squares = sum((feed.summed(2) for feed in noisy), np.zeros_like(means))
+def _sharpness(population: WTA) -> float:
+    return getattr(population.firing, "sharpness", 1.0)
 
-    # The drive must exceed the likeliest cells' cost for every stimulus. Circuits whose cost is lower on the
-    # whole get a constant one, so that all fire at about the same rate.
+
+def _bias_costs(population: WTA, network: Network) -> Floats:
+    """Return the costs that no input changes: of the biases, and of the rules' normalisers."""
+    biases = population.biases.astype(float)
+    for connection in network.incoming(population.name):
+        if isinstance(connection.rule, NormalisedSEM):
+            weights = network.weights(connection.name)[: 1 if connection.shared else None]
+            whole, silence = connection.replace(weights=weights), np.zeros(weights.shape[2])
+            biases += [connection_potentials(whole, silence, circuit) for circuit in range(population.sites)]
+    costs: Floats = _sharpness(population) * (biases.max(axis=1, keepdims=True) - biases)
+    return costs
+
+
+def _range(means: Floats, variances: Floats) -> _Range:
+    """Choose a drive that exceeds the cost of the likeliest cells for every stimulus, and its noise."""
     cost = -logsumexp(-means, axis=2)
     typical = np.median(cost, axis=0)
     spread = float((cost - typical).max())
+    headroom = spread + max(MIN_HEADROOM, spread / 2, 2 * math.sqrt(np.median(variances)))
+    return _Range((typical.max() - typical)[:, None], headroom, float(typical.max()) + headroom)
+
+
+def _lower(population: Population, lowering: Lowering) -> None:
+    assert isinstance(population, WTA)
+    name, assembly, limits = population.name, lowering.assembly, lowering.assembly.limits
+    feeds, bias = _feeds(population, lowering), _bias_costs(population, lowering.network)
+    noisy = [feed for feed in feeds if feed.signal.tau is not None]
+    means = sum((feed.summed(1) for feed in feeds), bias[None])
+    squares = sum((feed.summed(2) for feed in noisy), np.zeros_like(means))
+    # Campbell's theorem: through a synapse of time constant τ, the likeliest cells' cost has this variance / τ.
+    noise = (softmax(-means, axis=2) * squares).sum(axis=2, keepdims=True) / 2
+
     tau = max((feed.signal.tau or 0 for feed in noisy), default=TAU_STEADY)
-    jitter = float(np.median(np.sqrt((softmax(-means, axis=2) * squares).sum(axis=2) / (2 * tau))))
-    headroom = spread + max(MIN_HEADROOM, spread / 2, 2 * jitter)
-    drive = float(typical.max()) + headroom
-    bias += (typical.max() - typical)[:, None]
+    span = _range(means, noise / tau)
+    scale = min(MAX_DRIVE / max(span.drive, 1), 1)
+    drive, headroom = scale * span.drive, max(scale * span.headroom, MIN_HEADROOM)
     sharp = headroom * (limits.timestep + limits.min_delay) / RESOLUTION
     tau = min(max(tau, float(np.clip(sharp, *TAU_RANGE))), limits.max_tau_syn)
 
-    interval = _interval(population, limits)
-    design = Design(population.neurons, interval, tau, headroom)
-    add_circuits(assembly, population.name, population.sites, design, lowering.calibrate(design), drive)
-    add_steady_costs(assembly, population.name, np.minimum(bias, drive + HOPELESS), tau)
+    design = Design(population.neurons, _interval(population, limits), tau, headroom)
+    add_circuits(assembly, name, population.sites, design, lowering.calibrate(design), drive)
+    add_steady_costs(assembly, name, np.minimum(scale * (bias + span.levelling), drive + HOPELESS), tau)
     cells = np.arange(population.size).reshape(population.sites, population.neurons, 1)
     for feed in feeds:
-        weights = feed.costs * (feed.signal.area / tau)
+        weights = feed.costs * (scale * feed.signal.area / tau)
         if feed.signal.tau is None:
             # Vast costs, as of a probability of 0, would take all the range of a chip's weights.
             slowest = feed.signal.rates[feed.signal.rates > 0].min(initial=limits.carrier_rate)
             weights = np.minimum(weights, (drive + HOPELESS) * 1000 / (slowest * tau))
-        assembly.connect(
-            feed.signal.source, population.name, feed.sources[:, None], cells, -weights, feed.delay
-        )
+        weights = np.minimum(weights, 4 * MAX_DRIVE)
+        assembly.connect(feed.signal.source, name, feed.sources[:, None], cells, -weights, feed.delay)
     assembly.settling = max(3 * tau, assembly.settling + tau)  # the layers mostly settle side by side
+    if lowering.stimuli.reset and getattr(population.firing, "settle", 0):
+        assembly.muted[name] = getattr(population.firing, "settle", 0)
 
     # The inputs' noise adds to the Gumbel noise, whose variance is π²/6, and so flattens the distribution.
-    variances = (softmax(-means, axis=2) * squares).sum(axis=2, keepdims=True) / (2 * tau)
-    shares = softmax(-means / np.sqrt(1 + variances / (np.pi**2 / 6)), axis=2)
-    lowering.rates[population.name] = shares.reshape(len(shares), -1) * (1000 / interval)
+    shares = softmax(-means / np.sqrt(1 + noise / tau / (np.pi**2 / 6)), axis=2)
+    lowering.rates[name] = shares.reshape(len(shares), -1) * (1000 / design.interval)
 
 
 def _mean_rate(population: Population, limits: Limits) -> float:
@@ -130,6 +160,9 @@ def _lacking(population: Population, network: Network, limits: Limits) -> list[s
     found = []
     if type(population.firing) not in (Softmax, Accumulate):
         found.append(f"the firing mechanism {population.firing.label} of {population.label}")
+    for parameter in ("cutoff", "soft_cutoff"):
+        if getattr(population.firing, parameter, None):
+            found.append(f"the {parameter} of {population.label}")
     for connection in network.incoming(population.name):
         kernel = connection.kernel_into(population)
         if kernel is not None and type(kernel) not in KERNELS:
