@@ -140,7 +140,7 @@ def _filters(case: Case, tuned: tuning.Tuned) -> dict[str, tuning.Parameters]:
 
 
 def _network(case: Case, parameters: dict[str, Any]) -> wta.Network:
-    return tracking_network(case.world.grid, **parameters, neurons=10 if len(case.world.grid) == 1 else 4)
+    return tracking_network(case.world.grid, **parameters)
 
 
 def _searched(session: Session, names: list[str], candidates: int) -> tuning.Tuned:

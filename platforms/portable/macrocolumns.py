@@ -75,7 +75,7 @@ def _lower(column: Population, lowering: Lowering) -> None:
     partner = column.partner(lowering.network)
     if partner is None:
         tau = _memory_time(column, steady_gain(column), lowering)
-        _add_competition(lowering.assembly, column, tau, TAU_INHIBITION, POSITION_REFRACTORY)
+        _add_competition(lowering.assembly, column, tau, TAU_INHIBITION, 1.0)
         _add_inputs(lowering, column, column.name, column.width, DRIVE / tau, np.max)
     elif column.velocity_of is None:
         _lower_position(column, partner, lowering)

@@ -62,6 +62,6 @@ def track_command(
     }
     if options["emulate"]:
         columns["emulated"] = [options["platform"]] * len(measurements.times)
-    write_csv(sys.stdout, list(columns), zip(*columns.values(), strict=True), float_format=".16g")
+    write_csv(sys.stdout, list(columns), zip(*columns.values(), strict=True), float_format=".15g")
     if out:
         click.echo(f"The report is {out / 'report.html'}", err=True)

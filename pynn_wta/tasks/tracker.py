@@ -31,7 +31,7 @@ def tracking_network(
     velocity_bias: float,
     velocity_diffusion: float,
     velocity_width: float = 0.0,
-    neurons: int = 10,
+    neurons: int = 4,
     periodic: bool = False,
 ) -> Network:
     """Return the populations ``sensor``, ``position`` and ``velocity``."""

@@ -44,7 +44,7 @@ def read_measurements(path: Path, time: str | None = None, position: str | None 
             )
     if table.is_numeric(columns[0]) or not texts:
         times = table.numbers(columns[0])
-        return Measurements(times, positions, times.tolist())
+        return Measurements(times, positions, [int(t) if t.is_integer() else t for t in times.tolist()])
     return Measurements(_seconds(table, columns[0], texts), positions, texts)
 
 

@@ -57,7 +57,7 @@ def analyse(run: Run) -> Report:
     _belief(close, moments, offsets, counts, -near, near, scales)
     for axes, values in ((whole, measured), (close, measured - position)):
         axes.plot(times, values[rows], ".", color="0.25", markersize=2, label="measurements")
-    whole.legend(frameon=False)
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
     bounds = (velocity - velocity_spread)[rows], (velocity + velocity_spread)[rows]
     speed.fill_between(times, *bounds, color="#9ecae1", linewidth=0)
     speed.plot(times, velocity[rows], color="#c2452d", linewidth=0.8)
@@ -85,7 +85,9 @@ def _belief(
     scales: dict[str, float],
 ) -> None:
     """Shade the spike counts of (moments, minicolumns), which stand for `places`."""
-    bins = np.linspace(low, high, int(np.clip((high - low) / scales["resolution"], 1, _BINS)) + 1)
+    # Whole minicolumns to a bin, or the picture would be striped.
+    height = scales["resolution"] * np.ceil((high - low) / scales["resolution"] / _BINS)
+    bins = np.arange(low, high + height, height)
     image = np.zeros((2 * len(moments) - 1, len(bins) - 1))
     for row, (where, spikes) in enumerate(zip(places, counts, strict=True)):
         image[2 * row] = np.histogram(where, bins, weights=spikes.astype(float))[0]

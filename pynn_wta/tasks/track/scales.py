@@ -97,7 +97,6 @@ class Scales:
             velocity_bias=1e-3 / self.velocities,
             velocity_diffusion=_diffusion(velocity_spreading, velocity_beta),
             velocity_width=math.sqrt(bump - 2 * variance),
-            neurons=4,
             periodic=self.ring,
         )
 
