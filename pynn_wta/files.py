@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +14,8 @@ from pathlib import Path
 import platformdirs
 
 from pynn_wta.errors import FileError
+
+_PARTIAL = ".partial-"
 
 
 def cache_folder(name: str) -> Path:
@@ -29,18 +33,55 @@ def cache_folder(name: str) -> Path:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """Yield a temporary path to write to, and rename it to `path` once it is whole and on the disk."""
-    temporary = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")
+    """Yield a temporary path to write to, and rename it to `path` once it is whole and on the disk.
+
+    As with an ordinary write, links are followed and a file's permissions hold.
+    """
     try:
-        yield temporary
-        with temporary.open("rb") as written:
-            os.fsync(written.fileno())
-        temporary.replace(path)
+        if path.is_dir():
+            raise OSError(errno.EISDIR, "it is a folder")
+        if path.exists() and not path.is_file():
+            yield path  # a device or a pipe, such as /dev/stdout, which a file must not replace
+            return
+        if path.exists() and not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, "it is read-only")
+        with _replacing(Path(os.path.realpath(path))) as temporary:
+            yield temporary
     except OSError as error:
         raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete the temporary files of writers that were killed. The caller holds the folder's lock."""
+    for leftover in folder.glob(f"{_PARTIAL}*"):
+        with suppress(OSError):
+            leftover.unlink()
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    # The end of the name is kept for writers that go by the extension. All of it might be too long.
+    temporary = path.with_name(f"{_PARTIAL}{secrets.token_hex(4)}-{path.name[-50:]}")
+    try:
+        yield temporary
+        _sync(temporary)
+        with suppress(OSError):
+            shutil.copymode(path, temporary)
+        temporary.replace(path)
+        # After a power cut, files then stand in the order of their writing. Not every file system offers it.
+        with suppress(OSError):
+            _sync(path.parent)
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import hashlib
+import os
+import re
+import shlex
+import signal
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from pynn_wta.errors import PlatformError
-from pynn_wta.files import atomic_write, cache_folder, sha256, write_text
+from pynn_wta.errors import FileError, PlatformError
+from pynn_wta.files import atomic_write, cache_folder, remove_leftovers, sha256, write_text
 from pynn_wta.platforms.nest.toolchain import INSTALL_COMPILER, Compiler, Nest, find_compiler, find_nest
 
 SOURCES = Path(__file__).parent / "extension"
 
 # With `-z now`, a symbol that NEST lacks is an error at loading, not a crash at its first use.
 _FLAGS = ["-O3", "-DNDEBUG", "-fPIC", "-shared", "-fno-math-errno", "-Wl,-z,now"]
+_MOVE_CACHE = "PYNN_WTA_CACHE names another folder for the cache."
 
 
 def extension_module() -> Path:
@@ -27,10 +34,28 @@ def extension_module() -> Path:
         key.update(source.read_bytes())
     module = cache_folder(f"nest/{key.hexdigest()[:16]}") / "wtamodule.so"
     if not _is_whole(module):
-        with FileLock(module.with_suffix(".lock")):
+        with _locked(module.parent):
             if not _is_whole(module):  # another process may have built it meanwhile
+                remove_leftovers(module.parent)
                 _compile(nest, compiler, module)
     return module
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    lock = FileLock(folder / "wtamodule.lock")
+    try:
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            print("Waiting for another process, which builds the cells for NEST.", file=sys.stderr)
+            lock.acquire()
+        yield
+    except (OSError, FileError) as error:
+        cause = f"Cannot write to {folder}: {error.strerror}." if isinstance(error, OSError) else error
+        raise FileError(f"{cause} {_MOVE_CACHE}") from None
+    finally:
+        lock.release()
 
 
 def _is_whole(module: Path) -> bool:
@@ -45,13 +70,25 @@ def _compile(nest: Nest, compiler: Compiler, module: Path) -> None:
     print("Building the cells for NEST. This is done once, and takes about 20 s.", file=sys.stderr)
     with atomic_write(module) as temporary:
         command = [*compiler.command, *_FLAGS, f"-I{SOURCES}", *nest.flags(), str(SOURCES / "module.cpp")]
-        result = subprocess.run([*command, "-o", str(temporary)], capture_output=True, text=True, check=False)
+        result = subprocess.run(
+            [*command, "-o", str(temporary)],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            env={**os.environ, "LC_ALL": "C"},  # its messages are searched below
+            check=False,
+        )
         if result.returncode:
+            if "No space left" in result.stderr or "quota exceeded" in result.stderr:
+                raise FileError(
+                    f"The cells for NEST cannot be built: the disk of {module.parent} or of TMPDIR is full."
+                )
             log = module.with_suffix(".log")
-            write_text(log, f"{command}\n{result.stderr}")
+            write_text(log, f"{shlex.join(command)}\n{result.stderr}")
             cause = next((line for line in result.stderr.splitlines() if "error" in line), "see the log")
+            starved = result.returncode == -signal.SIGKILL or re.search("Killed|memory", cause)
             raise PlatformError(
                 f"Compiler {compiler.version} cannot build the cells for NEST {nest.version}: {cause}. "
-                f"The whole log is {log}. {INSTALL_COMPILER}"
+                f"The whole log is {log}. {'It needs about 1 GB of memory.' if starved else INSTALL_COMPILER}"
             )
     write_text(module.with_suffix(".sha256"), sha256(module))

@@ -6,11 +6,13 @@ import base64
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pynn_wta.arrays import Array
+from pynn_wta.description.limits import MAX_SYNAPSES
 from pynn_wta.description.spec import Spec, concrete_kinds, default_of
 from pynn_wta.errors import ValidationError, unknown_name
 
@@ -38,12 +40,16 @@ class ArrayCodec:
     def decode(self, table: Mapping[str, Any]) -> Any:
         try:
             if "shape" not in table and self.folder:
-                return np.load(self.folder / table["array"], allow_pickle=False)
+                # Mapped, so that its size is known before it takes any memory.
+                array = np.lib.format.open_memmap(self.folder / table["array"], mode="r")
+                if array.size > MAX_SYNAPSES:
+                    raise ValueError(f"{array.size:,} values are more than the limit of {MAX_SYNAPSES:,}.")
+                return array
             dtype = {"float32": "<f4", "float64": "<f8"}[table["dtype"]]
             return np.frombuffer(base64.b64decode(table["array"], validate=True), dtype).reshape(
                 table["shape"]
             )
-        except (OSError, EOFError, KeyError, TypeError, ValueError) as error:
+        except (OSError, EOFError, KeyError, TypeError, ValueError, SyntaxError, TokenError) as error:
             raise ValidationError(f"Cannot read the array {table['array']!r:.60}: {error}") from None
 
 

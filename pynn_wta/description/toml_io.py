@@ -18,6 +18,7 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_HEAD = 4096  # bytes by which a large file of another kind is refused unread
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -25,11 +26,16 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         if (size := path.stat().st_size) > MAX_TOML_BYTES:
             raise FileError(f"{path} has {size:,} bytes, more than the limit of {MAX_TOML_BYTES:,}.")
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(_HEAD)
+            encoding = next((name for marks, name in _MARKS if raw.startswith(marks)), "utf-8-sig")
+            if encoding == "utf-8-sig" and b"\0" in raw:
+                raise FileError(f"{path} is damaged, or is no text file. Save TOML as UTF-8.")
+            raw += file.read()
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from None
     try:
-        text = raw.decode(next((name for marks, name in _MARKS if raw.startswith(marks)), "utf-8-sig"))
+        text = raw.decode(encoding)
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1

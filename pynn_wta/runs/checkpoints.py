@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-import zipfile
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,8 +15,8 @@ from filelock import FileLock, Timeout
 
 from pynn_wta.arrays import Array
 from pynn_wta.description.toml_io import check_format
-from pynn_wta.errors import FileError
-from pynn_wta.files import atomic_write, write_text
+from pynn_wta.errors import FileError, WTAWarning
+from pynn_wta.files import atomic_write, remove_leftovers, write_text
 from pynn_wta.runs.folder import RUN_FILES, read_json, to_json
 
 CHECKPOINT_FORMAT = 1
@@ -39,7 +39,9 @@ class Checkpoints:
         except Timeout:
             raise FileError(f"Another run is writing to {run_folder}. Choose another folder.") from None
         except OSError as error:
-            raise FileError(f"Cannot write to {run_folder}: {error.strerror}.") from None
+            in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+            cause = f"a file is in the way of {self._folder}" if in_the_way else error.strerror
+            raise FileError(f"Cannot write to {run_folder}: {cause}.") from None
         try:
             self._refuse_others_work(resume)  # a run may have finished here since the first look
             if self.has_progress and not resume:
@@ -49,13 +51,14 @@ class Checkpoints:
         except FileError:
             self.release()
             raise
-        for leftover in (*run_folder.glob(".partial-*"), *self._folder.glob(".partial-*")):
-            leftover.unlink()
+        remove_leftovers(run_folder)
+        remove_leftovers(self._folder)
 
     @property
     def has_progress(self) -> bool:
         """Whether there is anything to resume from."""
-        return any(self._folder.glob("saved-*.npz"))
+        stored = {name for name in RUN_FILES if (self._run_folder / name).exists()}
+        return stored == {"data.nix"} or any(self._folder.glob("saved-*.npz"))
 
     def agree(self, topic: str, settings: Mapping[str, Any]) -> None:
         """Note settings, and refuse to go on from progress that was made under others."""
@@ -72,24 +75,29 @@ class Checkpoints:
             np.savez(temporary, *arrays.values(), keys=np.array(json.dumps(list(arrays))), allow_pickle=False)
 
     def load(self, name: str) -> dict[str, Array] | None:
-        """Return the arrays stored under a name, if any."""
+        """Return the arrays stored under a name, if there are any and they are whole."""
         path = self._path(name)
         if not path.is_file():
             return None
         try:
-            with np.load(path, allow_pickle=False) as saved:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                # NumPy may stop short of an array's end, which is where its checksum would be compared.
+                if name_of_damaged := saved.zip.testzip():
+                    raise ValueError(f"wrong checksum of {name_of_damaged}")
                 return {
                     key: saved[f"arr_{index}"] for index, key in enumerate(json.loads(str(saved["keys"])))
                 }
-        except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile) as error:
-            raise FileError(
-                f"The checkpoint {path} is damaged ({error}). Delete it to redo its stage."
-            ) from None
+        except MemoryError:
+            raise
+        except Exception as error:  # damage can fail anywhere in zipfile or NumPy
+            message = f"The checkpoint {path} is damaged ({error}). Its work is done again."
+            warnings.warn(message, WTAWarning, stacklevel=2)
+            return None
 
     def release(self, finished: bool = False) -> None:
         """Give up the folder. Saved progress stays, unless the run has finished."""
         if finished or not self.has_progress:
-            ours = ("saved-*.npz", "settings-*.json", ".partial-*", "lock")
+            ours = ("saved-*.npz", "settings-*.json", "lock")
             with suppress(OSError):
                 for path in [path for pattern in ours for path in self._folder.glob(pattern)]:
                     path.unlink()

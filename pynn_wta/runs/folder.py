@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -15,10 +14,11 @@ import quantities as pq
 
 from pynn_wta.analysis.report import Report
 from pynn_wta.arrays import Array
+from pynn_wta.description.limits import MAX_JSON_BYTES
 from pynn_wta.description.network import Network
 from pynn_wta.description.plain import ArrayCodec
 from pynn_wta.description.toml_io import check_format
-from pynn_wta.errors import FileError, ValidationError, WTAWarning
+from pynn_wta.errors import FileError, ValidationError
 from pynn_wta.files import sha256, write_text
 from pynn_wta.platforms.portable.limits import emulation_notice
 from pynn_wta.runs.nix import read_block, write_block
@@ -29,7 +29,16 @@ RUN_FILES = ("run.json", "data.nix", "metrics.json", "report.html")
 
 # Segments of data.nix that hold arrays and no recording. Stage names cannot begin with a dot.
 _ARRAYS, _NETWORK = ".arrays", ".network"
-_PLAIN_FIELDS = ("kind", "parameters", "seed", "platform", "emulated", "notes", "checksums", "versions")
+_PLAIN_FIELDS = {
+    "kind": str,
+    "parameters": dict,
+    "seed": int,
+    "platform": str,
+    "emulated": bool,
+    "notes": dict,
+    "checksums": dict,
+    "versions": dict,
+}
 
 
 class ArrayShelf(ArrayCodec):
@@ -61,7 +70,11 @@ def to_json(value: Any) -> str:
 def read_json(path: Path) -> dict[str, Any]:
     """Read a JSON file that holds a map."""
     try:
+        if (size := path.stat().st_size) > MAX_JSON_BYTES:
+            raise FileError(f"{path} has {size:,} bytes, more than the limit of {MAX_JSON_BYTES:,}.")
         plain = json.loads(path.read_bytes())
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is damaged: {error}.") from None
     if not isinstance(plain, dict):
@@ -117,10 +130,19 @@ def read_run(folder: str | PathLike[str]) -> Run:
     manifest, data = read_json(path), path.with_name("data.nix")
     try:
         check_format(manifest, RUN_FORMAT, "run folder")
-        segments = {segment.name: segment for segment in read_block(data).segments}
-        if sha256(data) != manifest["data_sha256"]:
-            warnings.warn(f"{data} has changed since the run wrote it.", WTAWarning, stacklevel=2)
+        is_sound = "data_sha256" in manifest
+        if is_sound and data.is_file() and sha256(data) != manifest["data_sha256"]:
+            raise FileError(
+                f"{data} is damaged, or has changed since the run wrote it. "
+                'To read it all the same, remove "data_sha256" from run.json.'
+            )
+        segments = {segment.name: segment for segment in read_block(data, is_sound=is_sound).segments}
         shelf = ArrayShelf(_arrays_of(segments.pop(_NETWORK, None)))
+        for name, kind in _PLAIN_FIELDS.items():
+            if not isinstance(manifest[name], kind):
+                raise ValidationError(
+                    f"{name} must be of the type {kind.__name__}, not {manifest[name]!r:.40}."
+                )
         run = Run(**{name: manifest[name] for name in _PLAIN_FIELDS})
         run.arrays, run.segments = _arrays_of(segments.pop(_ARRAYS, None)), segments
         run.network = manifest["network"] and Network.from_dict(manifest["network"], shelf)
@@ -134,6 +156,8 @@ def read_run(folder: str | PathLike[str]) -> Run:
         raise FileError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise FileError(f"The run folder {folder} is damaged: {error!r}.") from None
+    except OSError as error:
+        raise FileError(f"Cannot read {data}: {error.strerror}.") from None
     return run
 
 

@@ -6,17 +6,24 @@ IrregularlySampledSignal of spike times and neurons, and a wide signal as one co
 
 from __future__ import annotations
 
+import io
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
+import h5py
 import neo
 import numpy as np
 import quantities as pq
 from neo.io import NixIO
 
+from pynn_wta.description.limits import MAX_NIX_BYTES
 from pynn_wta.errors import FileError
 from pynn_wta.files import atomic_write
 from pynn_wta.recordings import in_ms, spike_arrays, spike_trains, trains_by_population
+from pynn_wta.runs import hdf5_probe
 
 _MOST_TRAINS = 100  # in one file, given to its last segments first
 
@@ -38,26 +45,49 @@ def write_block(path: Path, block: neo.Block) -> None:
             packed.analogsignals.append(_packed_signal(signal))
         segments.append(packed)
     stored.segments.extend(segments[::-1])
+    # HDF5 crashes the interpreter if the disk fills up under it, so it writes to memory.
+    image, access = io.BytesIO(), h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, image)
+    with mock.patch("nixio.file.make_fapl", return_value=access), NixIO(path.name, mode="ow") as file:
+        file.write_block(stored)
     with atomic_write(path) as temporary:
-        try:
-            with NixIO(str(temporary), mode="ow") as file:
-                file.write_block(stored)
-        except RuntimeError as error:  # how h5py reports some failures of the disk
-            raise OSError(str(error)) from error
+        temporary.write_bytes(image.getbuffer())
 
 
-def read_block(path: Path) -> neo.Block:
-    """Read the first Block of a NIX file."""
+def read_blocks(path: Path, *, is_sound: bool = False) -> list[neo.Block]:
+    """Read the Blocks of a NIX file. Unless a checksum says that it `is_sound`, try it out first."""
     if not path.is_file():
         raise FileError(f"{path} is missing.")
+    if not is_sound:
+        _try_out(path)
     try:
         with NixIO(str(path), mode="ro") as file:
-            block = file.read_block()
-        for segment in block.segments:
+            blocks: list[neo.Block] = file.read_all_blocks()
+        if not blocks:
+            raise ValueError("it holds no Block")
+        for segment in [segment for block in blocks for segment in block.segments]:
             _unpack(segment)
+    except MemoryError:
+        raise
     except Exception as error:  # a damaged file can fail anywhere in HDF5, NIX or Neo
         raise FileError(f"{path} is damaged, or is no NIX file of Neo data: {error}") from error
-    return block
+    return blocks
+
+
+def read_block(path: Path, *, is_sound: bool = False) -> neo.Block:
+    """Read the first Block of a NIX file."""
+    return read_blocks(path, is_sound=is_sound)[0]
+
+
+def _try_out(path: Path) -> None:
+    if (size := path.stat().st_size) > MAX_NIX_BYTES:
+        raise FileError(f"{path} has {size:,} bytes, more than the limit of {MAX_NIX_BYTES:,}.")
+    # -P keeps the script's folder, whose modules could hide others, off the search path.
+    command = [sys.executable, "-P", hdf5_probe.__file__, str(path), str(MAX_NIX_BYTES)]
+    probe = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    if probe.returncode:
+        cause = probe.stdout.strip() or "HDF5 hangs or crashes on it"
+        raise FileError(f"{path} is damaged, or is no NIX file of Neo data: {cause}.")
 
 
 def _own(annotations: dict[str, Any]) -> dict[str, Any]:

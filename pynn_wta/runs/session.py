@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -14,8 +15,10 @@ from tqdm import tqdm
 
 from pynn_wta.analysis.report import Report
 from pynn_wta.arrays import Array
+from pynn_wta.description.limits import MAX_RECORDED_VALUES
 from pynn_wta.description.network import Network
-from pynn_wta.errors import ValidationError
+from pynn_wta.description.summary import synapses
+from pynn_wta.errors import FileError, ValidationError
 from pynn_wta.files import sha256
 from pynn_wta.recordings import annotate_presentations
 from pynn_wta.runs.checkpoints import Checkpoints, require_same
@@ -24,11 +27,13 @@ from pynn_wta.runs.run import Run
 from pynn_wta.runs.stages import Stage
 from pynn_wta.seeds import child_seed, generator
 from pynn_wta.simulator import Names, Simulator
-from pynn_wta.stimuli import Stimuli
+from pynn_wta.stimuli import Stimuli, names_in
 
 # A stage can be saved between stretches of this many ms. Traces are cleared there in every run, so that a
 # resumed one has nothing to restore but what was learned.
 _STRETCH = 100_000.0
+
+_WEIGHTS = "the weights"  # among a run's checksums
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Session:
     def __init__(self, run: Run, options: Options, checkpoints: Checkpoints) -> None:
         self.run, self.options, self._checkpoints = run, options, checkpoints
         self._data_notes = 0
+        self._stages: set[str] = set()
 
     def rng(self, *names: str | int) -> np.random.Generator:
         """Return the run's random stream of that name."""
@@ -69,20 +75,18 @@ class Session:
 
     def note_data(self, files: Iterable[Path]) -> None:
         """Keep the checksums of data files, and refuse to resume with other data."""
-        checksums = {file.name: sha256(file) for file in files}
+        paths = list(dict.fromkeys(file.absolute() for file in files))
+        # Files of one name, as in a folder for each class, are told apart by their folders.
+        is_unique = len({path.name for path in paths}) == len(paths)
+        root = None if is_unique else os.path.commonpath(paths)
+        checksums = {str(path.relative_to(root)) if root else path.name: sha256(path) for path in paths}
         self._data_notes += 1
         self._checkpoints.agree(f"data-{self._data_notes}", checksums)
         self.run.checksums.update(checksums)
 
     def given_network(self) -> Network | None:
         """Return the network of the run folder that ``--weights`` named, if it did."""
-        if not self.options.weights:
-            return None
-        network = read_run(self.options.weights).trained
-        checksum = {"the weights": sha256(self.options.weights / "run.json")}
-        self._checkpoints.agree("weights", checksum)
-        self.run.checksums.update(checksum)
-        return network
+        return read_run(self.options.weights).trained if self.options.weights else None
 
     def keep(self, stage: str, recording: neo.Block | neo.Segment, **labels: Any) -> neo.Segment:
         """Store a recording, with a value of each of `labels` for each presentation."""
@@ -122,6 +126,9 @@ class Session:
 
         What is recorded becomes the run's segment `stage`, with `labels` attached to its presentations.
         """
+        if stage in self._stages:  # it would pass for finished, from the checkpoint of the first
+            raise ValidationError(f"The stage name {stage!r} is taken.")
+        self._stages.add(stage)
         progress = Stage(stage, network, self._checkpoints)
         wanted: dict[str, Any] = {
             "record": record,
@@ -143,6 +150,7 @@ class Session:
         self, name: str, stage: Stage, sim: Simulator, sequence: Stimuli, options: dict[str, Any]
     ) -> None:
         durations, total = sequence.durations, len(sequence)
+        _check_volume(name, stage.network, sequence.edges[-1] / sim.timestep, total, options)
         stretch = max(1, round(_STRETCH / durations.mean()))
         if options["weights"]:  # stretches must end where a snapshot is due anyway
             every = options["every"] or total
@@ -161,6 +169,26 @@ class Session:
                     saved_at = time.monotonic()
 
 
+def _check_volume(
+    stage: str, network: Network, steps: float, presentations: int, options: Mapping[str, Any]
+) -> None:
+    """The Simulator sees one stretch at a time, but the stage keeps the recordings of all."""
+    names = [part.name for part in (*network.populations, *network.connections)]
+    neurons = sum(
+        network.population(name).size for name in names_in("population", options["potentials"], names)
+    )
+    weights = sum(
+        synapses(network, network.connection(name))
+        for name in names_in("connection", options["weights"], names)
+    )
+    values = steps * neurons + (presentations / (options["every"] or presentations) + 1) * weights
+    if values > MAX_RECORDED_VALUES:
+        raise ValidationError(
+            f"The stage {stage!r} would record {values:,.0f} potentials and weights, more than the limit of "
+            f"{MAX_RECORDED_VALUES:,}. Record them in a shorter stage, or take fewer snapshots."
+        )
+
+
 def make_run(
     folder: Path,
     kind: str,
@@ -175,6 +203,8 @@ def make_run(
     """
     child_seed(options.seed)
     run = Run(kind, dict(parameters), options.seed, options.platform, options.emulate)
+    if options.weights and (manifest := options.weights / "run.json").is_file():
+        run.checksums[_WEIGHTS] = sha256(manifest)
     checkpoints = Checkpoints(folder, options.resume)
     finished = False
     try:
@@ -187,6 +217,10 @@ def make_run(
             write_run(folder, run)
         finished = True
         return write_report(folder, run, analyse(run))
+    except FileError as error:
+        if isinstance(error.__cause__, OSError) and (finished or checkpoints.has_progress):
+            raise FileError(f"{error} To go on, repeat the command with --resume.") from error.__cause__
+        raise
     except KeyboardInterrupt as interrupt:
         if finished or checkpoints.has_progress:
             interrupt.add_note("To go on, repeat the command with --resume.")
@@ -201,5 +235,6 @@ def _settings(run: Run) -> dict[str, Any]:
         "seed": run.seed,
         "platform": run.platform,
         "emulate": run.emulated,
+        "--weights": run.checksums.get(_WEIGHTS),
         **run.parameters,
     }

@@ -10,7 +10,6 @@ import numpy as np
 from pynn_wta import recordings
 from pynn_wta.arrays import Array, Floats
 from pynn_wta.description.network import Network
-from pynn_wta.errors import FileError
 from pynn_wta.runs.checkpoints import Checkpoints
 from pynn_wta.runs.folder import ArrayShelf
 
@@ -84,15 +83,13 @@ class Stage:
 
     def _restore(self, saved: dict[str, Array]) -> None:
         state = json.loads(saved.pop("state").tobytes())
+        pieces = [self._checkpoints.load(f"{self._name}/{index}") for index in range(state["saves"])]
+        if None in pieces:
+            return  # with a part of the recording lost, the stage starts afresh, and comes to the same end
+        self._pieces = [piece for piece in pieces if piece]
         self.network = Network.from_dict(state["network"], ArrayShelf(saved))
         self.done, self.time, self.timestep = state["done"], state["time"], state["timestep"]
         self._saves = self._saved_pieces = state["saves"]
-        for index in range(self._saves):
-            if (piece := self._checkpoints.load(f"{self._name}/{index}")) is None:
-                raise FileError(
-                    f"A checkpoint of the stage {self._name!r} is missing. Run again in a new folder."
-                )
-            self._pieces.append(piece)
 
 
 def _joined(pieces: list[dict[str, Array]]) -> dict[str, Array]:
