@@ -102,7 +102,7 @@ class Stimuli:
     @property
     def edges(self) -> Floats:
         """The onset of each presentation and the end of the last, in ms from the start."""
-        return self._edges * self._timestep
+        return np.asarray(self._edges * self._timestep)
 
     @property
     def durations(self) -> Floats:

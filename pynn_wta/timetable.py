@@ -9,7 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pynn_wta.description.connections import Connection
 from pynn_wta.description.network import Network
+from pynn_wta.description.populations import Population
 from pynn_wta.description.schedules import schedulable
 from pynn_wta.errors import ValidationError
 from pynn_wta.platforms.backend import Batch, Recording, Spikes
@@ -21,11 +23,12 @@ class Timetable:
 
     def __init__(self, network: Network, timestep: float) -> None:
         self._timestep = timestep
+        parts: list[Population | Connection] = [*network.populations, *network.connections]
         self._periods = {
             (part.name, parameter): int(
                 whole_steps(f"{part.label}: a schedule's period", each.every, timestep)
             )
-            for part in (*network.populations, *network.connections)
+            for part in parts
             for parameter, each in getattr(part, "schedules", {}).items()
         }
 

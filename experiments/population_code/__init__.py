@@ -20,7 +20,7 @@ from pynn_wta.runs.session import Session
 
 __all__ = ["Parameters", "analyse", "network", "simulate", "trial"]
 
-RUN_TIME = "25 s"
+RUN_TIME = "30 s"
 TAKES = ("weights",)
 
 DURATION = 100.0  # ms of each stimulus
@@ -62,13 +62,13 @@ def network(parameters: Parameters) -> wta.Network:
     """The main decoder. It counts the sensors' spikes during a stimulus, and fires once at its end."""
     slowing = wta.Schedule(parameters.stimuli // RATE_STAGES * DURATION, factor=parameters.rate_factor)
     return wta.Network(
-        wta.Input("sensors", wta.RateCode(tuning.SENSORS)),
+        wta.Input("sensors", wta.RateCode((tuning.SENSORS,))),
         wta.WTA("readout", parameters.neurons, wta.Softmax(1000, settle=DURATION - 1)),
         wta.Connection(
             "sensors",
             "readout",
             kernel=wta.Rectangular(DURATION),
-            weights=parameters.starting_weight,
+            weights=np.array(parameters.starting_weight),
             rule=wta.PoissonSEM(parameters.learning_rate, normaliser="learned"),
             schedules={"rule__rate": slowing},
         ),
@@ -83,8 +83,8 @@ def trial(parameters: Parameters, data: Path | None = None) -> Trial:
 def simulate(session: Session, parameters: Parameters) -> None:
     trained = session.given_network()
     if trained is None:
-        angles = session.rng("training").uniform(0, 2 * np.pi, parameters.stimuli)
-        trained = session.present("training", network(parameters), _stimuli(angles), DURATION, reset=True)
+        taught = session.rng("training").uniform(0, 2 * np.pi, parameters.stimuli)
+        trained = session.present("training", network(parameters), _stimuli(taught), DURATION, reset=True)
     session.run.network, session.run.trial = trained, trial(parameters)
 
     bench = Bench(session, parameters.stimuli, parameters.test_stimuli)

@@ -32,14 +32,14 @@ def network_of(decoders: Mapping[str, Decoder]) -> wta.Network:
     parts: dict[str, Any] = {}
     for name, decoder in decoders.items():
         if decoder.threshold is None:
-            source = wta.Input("counts", wta.SpikeCode(tuning.SENSORS))
+            source = wta.Input("counts", wta.SpikeCode((tuning.SENSORS,)))
         else:
             source = wta.Input(
-                f"above {decoder.threshold}", wta.BinaryCode(tuning.SENSORS, 1000, decoder.threshold)
+                f"above {decoder.threshold}", wta.BinaryCode((tuning.SENSORS,), 1000, decoder.threshold)
             )
         weights = np.asarray(decoder.weights, float)
         parts[source.name] = source
-        parts[name] = wta.WTA(name, decoder.neurons, wta.Softmax(1000), circuits=len(weights))
+        parts[name] = wta.WTA(name, decoder.neurons, wta.Softmax(1000), circuits=(len(weights),))
         parts[f"to {name}"] = wta.Connection(
             source.name,
             name,

@@ -23,9 +23,10 @@ def jittered_preferences(rng: np.random.Generator, spread: float = 0.5) -> Float
 
 def crowded_preferences() -> Floats:
     """Return preferred angles of which three quarters lie in the quarter of the circle around 0."""
-    return np.interp(
+    angles: Floats = np.interp(
         np.arange(SENSORS) / SENSORS, [0, 3 / 8, 5 / 8, 1], np.pi * np.array([0, 1 / 4, 7 / 4, 2])
     )
+    return angles
 
 
 def mean_counts(angles: Floats, preferences: Floats) -> Floats:

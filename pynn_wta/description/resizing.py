@@ -62,12 +62,11 @@ def resized(
             raise ValidationError(unknown_name(f"connection of {population!r}", name, touching))
 
     origins = np.concatenate([kept, np.full(add, -1)])
-    parts = {part.name: part for part in (*network.populations, *network.connections)}
-    parts[population] = _resized_population(old, origins)
+    parts: list[WTA | Connection] = [_resized_population(old, origins)]
     for name, connection in touching.items():
         start = (weights or {}).get(name)
-        parts[name] = _resized_connection(network, connection, old, origins, start, seed)
-    return Network(*parts.values())
+        parts.append(_resized_connection(network, connection, old, origins, start, seed))
+    return network.with_parts(*parts)
 
 
 def _taken(values: Floats, origins: Integers, fresh: Floats | float) -> Floats:
@@ -89,9 +88,8 @@ def _resized_connection(
     network: Network, connection: Connection, population: WTA, origins: Integers, start: Any, seed: int
 ) -> Connection:
     old_shape = connection.weight_shape(*network.ends(connection.name))
-    neurons, inputs = np.arange(old_shape[1]), np.arange(old_shape[2])
-    if connection.target == population.name:
-        neurons = origins
+    neurons = origins if connection.target == population.name else np.arange(old_shape[1])
+    inputs: Array = np.arange(old_shape[2])
     if connection.source == population.name:  # every pattern lists whole circuits of the source
         inputs = _taken(inputs.reshape(-1, population.neurons), origins, -1).ravel()
     shape = (old_shape[0], len(neurons), len(inputs))

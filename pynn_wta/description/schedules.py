@@ -76,7 +76,7 @@ def schedulable(part: Spec) -> dict[str, float]:
 
     Those that shape a trace or the wiring are not among them: a change would lose the spikes under way.
     """
-    found = {}
+    found: dict[str, float] = {}
     for name, value in part.fields().items():
         if isinstance(value, Spec) and name not in ("kernel", "weights"):
             found |= {f"{name}__{inner}": number for inner, number in schedulable(value).items()}

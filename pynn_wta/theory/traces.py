@@ -31,12 +31,12 @@ def response(kernel: Kernel, steps: int, timestep: float) -> Floats:
     if isinstance(kernel, DoubleExponential):
         t = (lag + 1) * timestep
         lasts = steps if kernel.cutoff is None else max(1, round(kernel.cutoff / timestep))
-        return (np.exp(-t / kernel.tau_decay) - np.exp(-t / kernel.tau_rise)) * (lag < lasts)
+        return np.asarray((np.exp(-t / kernel.tau_decay) - np.exp(-t / kernel.tau_rise)) * (lag < lasts))
     if isinstance(kernel, Rectangular):
         return (lag < max(1, round(kernel.width / timestep))).astype(float)
     if isinstance(kernel, Alpha):
         t = (lag + 1) * timestep
-        return t / kernel.tau * np.exp(1 - t / kernel.tau)
+        return np.asarray(t / kernel.tau * np.exp(1 - t / kernel.tau))
     if isinstance(kernel, Buffer):
         return np.ones(steps)
     if isinstance(kernel, Decay | Capacitor):
