@@ -4,9 +4,8 @@ import numpy as np
 
 import pynn_wta as wta
 from pynn_wta.analysis.spikes import spike_counts
-from pynn_wta.description.macrocolumn import Macrocolumn
 
-place = Macrocolumn("place", shape=20, width=2, diffusion=0.1)
+place = wta.Macrocolumn("place", shape=20, width=2, diffusion=0.1)
 # P(left), P(right) at each place. In the kernel's 10 ms the macrocolumn fires 40 spikes.
 side_given_place = np.repeat([[0.9, 0.1], [0.1, 0.9]], place.size // 2, axis=1)
 sound_given_side = np.array([[0.8, 0.2], [0.2, 0.8]])

@@ -4,7 +4,6 @@ import numpy as np
 
 import pynn_wta as wta
 from pynn_wta.analysis.belief import decode_belief
-from pynn_wta.description.macrocolumn import Macrocolumn
 
 PIXELS, FLIPPED = 61, 0.15
 bars = np.abs(np.arange(PIXELS) - np.arange(PIXELS)[:, None]) <= 2  # a bar at each place
@@ -14,8 +13,8 @@ likelihood = np.log(np.stack([1 - on, on], axis=2)).reshape(PIXELS, -1)
 network = wta.Network(
     wta.Input("pixels", wta.BinaryCode(PIXELS, rate=1000)),
     wta.WTA("where", neurons=PIXELS, firing=wta.Softmax(rate=1000)),
-    Macrocolumn("position", PIXELS, beta=4, width=3, diffusion=0.1),
-    Macrocolumn("velocity", 7, rate=2000, beta=2, diffusion=0.02, velocity_of="position"),
+    wta.Macrocolumn("position", PIXELS, beta=4, width=3, diffusion=0.1),
+    wta.Macrocolumn("velocity", 7, rate=2000, beta=2, diffusion=0.02, velocity_of="position"),
     wta.Connection("pixels", "where", weights=likelihood, kernel=wta.Rectangular(1)),
     wta.Connection("where", "position", weights=np.eye(PIXELS)[:, None]),
 )

@@ -1,7 +1,8 @@
-"""Coincidence detectors from standard cells: it takes two close spikes to make one fire."""
+"""Coincidence detectors, which take two close spikes to fire, and their delay lines, from standard cells."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from pynn_wta.platforms.portable.lowered import Cells
 
 REST = -65.0  # mV
 THRESHOLD = 10.0  # mV above rest
+LONGEST_DELAY = 25.0  # ms, of one synapse: sPyNNaker takes 28.8 at a time step of 0.1
 
 
 class Detector(NamedTuple):
@@ -48,3 +50,15 @@ def add_detectors(assembly: Assembly, name: str, size: int, window: float) -> De
     # The threshold lies half-way between the peaks of the last lag that is to fire and the first that is not.
     peaks = [(response[lag:] + response[: len(times) - lag]).max() for lag in (reach, reach + 1)]
     return Detector(THRESHOLD / float(np.mean(peaks)), (2 * reach + 1) * step)
+
+
+def add_delay_line(assembly: Assembly, source: str, size: int, delay: float) -> tuple[str, float]:
+    """Pass a population's spikes along relay cells. Return the last of them, and the delay that remains."""
+    hops, cells, last = math.ceil(delay / LONGEST_DELAY), np.arange(size), source
+    for hop in range(1, hops):
+        relay = f"{source}/delay{hop}"
+        assembly.add_cells(Cells(relay, size, cell_parameters(0.5, 0.3, 0.3, 1.0, THRESHOLD)))
+        # A spike this strong makes the relay fire in the next time step, and has faded when it can fire again.
+        assembly.connect(last, relay, cells, cells, 8 * THRESHOLD, delay / hops - assembly.limits.timestep)
+        last = relay
+    return last, delay / hops

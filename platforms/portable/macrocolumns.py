@@ -25,7 +25,12 @@ from pynn_wta.description.macrocolumn import Macrocolumn
 from pynn_wta.description.network import Network
 from pynn_wta.description.populations import Population
 from pynn_wta.platforms.portable.assembly import Assembly
-from pynn_wta.platforms.portable.detectors import add_detectors, cell_parameters
+from pynn_wta.platforms.portable.detectors import (
+    LONGEST_DELAY,
+    add_delay_line,
+    add_detectors,
+    cell_parameters,
+)
 from pynn_wta.platforms.portable.limits import Limits
 from pynn_wta.platforms.portable.lowered import Cells
 from pynn_wta.platforms.portable.lowering import Kind, Lowering
@@ -103,7 +108,8 @@ def _lower_position(position: Macrocolumn, velocity: Macrocolumn, lowering: Lowe
     origins, steps, goals = _fibres(position, velocity)
     gate = add_detectors(assembly, forward, len(origins), FORWARD_WINDOW)
     detectors = np.arange(len(origins))
-    assembly.connect(memory, forward, origins, detectors, gate.weight, position.epoch - TAU_MEMORY - 1.5)
+    delayed, delay = add_delay_line(assembly, memory, position.sites, position.epoch - TAU_MEMORY - 1.5)
+    assembly.connect(delayed, forward, origins, detectors, gate.weight, delay)
     assembly.connect(velocity.name, forward, steps, detectors, gate.weight)
     assembly.connect(forward, memory, detectors, goals, charge * (1 - gain) / (gate.window * RATE / 1000))
 
@@ -118,7 +124,8 @@ def _lower_velocity(velocity: Macrocolumn, position: Macrocolumn, lowering: Lowe
     origins, steps, goals = _fibres(position, velocity)
     detector = add_detectors(assembly, reichardt, len(origins), REICHARDT_WINDOW)
     detectors = np.arange(len(origins))
-    assembly.connect(position.name, reichardt, origins, detectors, detector.weight, position.epoch)
+    delayed, delay = add_delay_line(assembly, position.name, position.sites, position.epoch)
+    assembly.connect(delayed, reichardt, origins, detectors, detector.weight, delay)
     assembly.connect(position.name, reichardt, goals, detectors, detector.weight)
 
     # The detectors inhibit the velocities that they speak against. So a memory that grows too active slows
@@ -213,9 +220,9 @@ def _lacking(column: Population, network: Network, limits: Limits) -> list[str]:
         found.append(
             f"the {detectors:,} Reichardt detectors of {column.label} (the limit is {MAX_DETECTORS:,})"
         )
-    if column.epoch > limits.max_delay:
+    if limits.max_delay < LONGEST_DELAY:
         found.append(
-            f"the delay lines of {column.label} (one epoch, {column.epoch:g} ms; its longest delay is "
+            f"the delay lines of {column.label} (in steps of {LONGEST_DELAY:g} ms; its longest delay is "
             f"{limits.max_delay:g} ms, so it holds only macrocolumns without a velocity)"
         )
     if column.epoch < MIN_EPOCH:
