@@ -26,6 +26,7 @@ from pynn_wta.platforms.brainscales.layout import (
 from pynn_wta.platforms.brainscales.runtime import positions, run_on_brainscales
 from pynn_wta.platforms.jobs.findings import Finding, Fit, weight_errors
 from pynn_wta.platforms.jobs.script import Script, write_script
+from pynn_wta.platforms.portable.limits import BRAINSCALES
 from pynn_wta.platforms.portable.lowered import Cells, Lowered, Projection, RateSources
 
 QUADRANTS, QUADRANT = 4, 128  # neuron circuits; those of one cell lie side by side in one quadrant
@@ -118,7 +119,7 @@ def check(run: Lowered) -> Fit:
 def script(run: Lowered, seed: int) -> Script:
     """Return the stand-alone script of a run that fits."""
     check(run).require()
-    return write_script("brainscales", run_on_brainscales, run, seed, stages=plan(run))
+    return write_script(BRAINSCALES, run_on_brainscales, run, seed, stages=plan(run))
 
 
 def _cell_findings(cells: Cells) -> Iterator[Finding]:

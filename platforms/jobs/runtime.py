@@ -17,8 +17,11 @@ import numpy as np
 
 from pynn_wta.arrays import Array
 from pynn_wta.errors import PlatformError
+from pynn_wta.platforms.portable.emulation import after_loss, imperfect
 from pynn_wta.platforms.portable.execution import delay_range, simulate
+from pynn_wta.platforms.portable.limits import Limits
 from pynn_wta.platforms.portable.lowered import Lowered, Spikes
+from pynn_wta.platforms.portable.trimming import trimmed
 
 RESULT_FILE = "spikes.npz"
 RESULT_FORMAT = 1
@@ -41,16 +44,22 @@ def read_spikes(population: Any) -> Spikes:
     return Spikes(np.concatenate([np.zeros(0), *times]), np.repeat(ids, np.array([*map(len, times)], int)))
 
 
-def run_on_simulator(name: str, run: Lowered, seed: int) -> dict[str, Spikes]:
-    """Run the same cells and weights in software, where no two cells differ and no spike is lost."""
+def run_on_simulator(name: str, run: Lowered, seed: int, limits: Limits) -> dict[str, Spikes]:
+    """Emulate the chip in software, with the mismatch and spike loss that `limits` assumes."""
     sim = importlib.import_module(f"pyNN.{name}")
     options = {"spike_precision": "on_grid", "verbosity": "error"} if name == "nest" else {}
-    shortest, longest = delay_range(run)
-    sim.setup(timestep=run.timestep, min_delay=shortest, max_delay=longest, **options)
-    try:
-        return simulate(sim, run, seed)
-    finally:
-        sim.end()
+
+    def execute(part: Lowered, part_seed: int) -> dict[str, Spikes]:
+        held, variation = imperfect(part, limits, seed, part_seed)
+        shortest, longest = delay_range(held)
+        sim.setup(timestep=held.timestep, min_delay=shortest, max_delay=longest, **options)
+        try:
+            recorded = simulate(sim, held, part_seed, variation)
+        finally:
+            sim.end()
+        return {key: after_loss(spikes, limits, part_seed, key) for key, spikes in recorded.items()}
+
+    return execute(trimmed(run, execute, seed), seed)
 
 
 def save_spikes(spikes: Mapping[str, Spikes], job: str, ran_on: str) -> None:
@@ -71,14 +80,15 @@ def save_spikes(spikes: Mapping[str, Spikes], job: str, ran_on: str) -> None:
 
 
 def main(
-    run: Lowered, seed: int, job: str, chip: str, run_on_chip: Callable[[], Mapping[str, Spikes] | None]
+    run: Lowered, seed: int, job: str, limits: Limits, run_on_chip: Callable[[], Mapping[str, Spikes] | None]
 ) -> None:
     """Run on the chip, or on the simulator that the command line names."""
+    chip = limits.name
     target = sys.argv[1].lower() if len(sys.argv) > 1 else chip
     if target not in (chip, *SIMULATORS):
         sys.exit(f"Usage: python run.py [{'|'.join((chip, *SIMULATORS))}]")
     try:
-        spikes = run_on_chip() if target == chip else run_on_simulator(target, run, seed)
+        spikes = run_on_chip() if target == chip else run_on_simulator(target, run, seed, limits)
     except (ImportError, PlatformError) as error:
         sys.exit(f"Cannot run on {target}: {error}")
     if spikes is None:
@@ -86,4 +96,6 @@ def main(
         return
     spikes = run.readout.decode(spikes)
     save_spikes(spikes, job, target)
+    if target != chip:
+        print(f"Emulated on {target}, and not run on {chip}: {limits.summary()}.")
     print(f"Saved {sum(len(times) for times, _ in spikes.values())} spikes from {target} in {RESULT_FILE}.")

@@ -16,13 +16,14 @@ from pynn_wta.errors import FileError
 from pynn_wta.platforms.jobs import runtime
 from pynn_wta.platforms.jobs.bundle import bundle
 from pynn_wta.platforms.jobs.literals import literal
+from pynn_wta.platforms.portable.limits import Limits
 from pynn_wta.platforms.portable.lowered import Lowered, Spikes
 
 _TEMPLATE = '''\
 """A spiking network with its weights and stimuli, written by pynn-wta. It needs NumPy and a PyNN back end.
 
     python run.py         runs it on the chip ({chip})
-    python run.py nest    runs the same cells and weights on NEST
+    python run.py nest    emulates the chip on NEST
 
 The spikes are saved in {result}, which `pynn-wta collect` turns into a run folder.
 The code comes first. The network is RUN, near the end, in ms, Hz, mV, nA and nF of biological time.
@@ -34,10 +35,11 @@ The code comes first. The network is RUN, near the end, in ms, Hz, mV, nA and nF
 
 
 JOB = {job!r}  # lets `pynn-wta collect` recognise the results of this script
+LIMITS = {limits}
 {data}
 
 if __name__ == "__main__":
-    main(RUN, SEED, JOB, {chip!r}, lambda: {function}({arguments}))
+    main(RUN, SEED, JOB, LIMITS, lambda: {function}({arguments}))
 '''
 
 
@@ -60,15 +62,16 @@ class Result:
 
 
 def write_script(
-    chip: str, function: Callable[..., object], run: Lowered, seed: int, **extra: object
+    limits: Limits, function: Callable[..., object], run: Lowered, seed: int, **extra: object
 ) -> Script:
     """Return a script that runs on its chip by calling ``function(run, seed, *extra.values())``."""
     values = {"run": run, "seed": seed, **extra}
     data = "\n".join(f"{name.upper()} = {literal(value)}" for name, value in values.items())
-    job = hashlib.sha256(f"{chip}\n{data}".encode()).hexdigest()[:16]
+    job = hashlib.sha256(f"{limits.name}\n{data}".encode()).hexdigest()[:16]
     imports, definitions = bundle(Lowered, runtime.unpack, function, runtime.main)
     text = _TEMPLATE.format(
-        chip=chip,
+        chip=limits.name,
+        limits=literal(limits),
         result=runtime.RESULT_FILE,
         imports=imports,
         definitions=definitions,

@@ -11,6 +11,7 @@ import numpy as np
 from pynn_wta.arrays import Floats
 from pynn_wta.platforms.jobs.findings import Finding, Fit, weight_errors
 from pynn_wta.platforms.jobs.script import Script, write_script
+from pynn_wta.platforms.portable.limits import SPINNAKER
 from pynn_wta.platforms.portable.lowered import Lowered, Projection
 from pynn_wta.platforms.spinnaker.process import ScriptFailedError, finished_script
 from pynn_wta.platforms.spinnaker.runtime import MAPPING_FILE, run_on_spinnaker
@@ -35,7 +36,7 @@ class Mapping:
 
 def script(run: Lowered, seed: int) -> Script:
     """Return the stand-alone script of a run."""
-    return write_script("spinnaker", run_on_spinnaker, run, seed)
+    return write_script(SPINNAKER, run_on_spinnaker, run, seed)
 
 
 def map_network(run: Lowered) -> Mapping:

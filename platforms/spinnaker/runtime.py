@@ -5,6 +5,7 @@ The definitions of this module are copied into exported scripts, so they keep to
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def build_on_spinnaker(sim: Any, run: Lowered, seed: int) -> tuple[dict[str, Any
             initial_values={"v": cells.parameters["v_rest"]},
             additional_parameters=weight_scaling(cells),
         )
+        populations[cells.name].set_max_atoms_per_core(cells_per_core(run, cells))
     for number, sources in enumerate(run.sources):
         model, extra = source_model(sim, sources, run.timestep, seed)
         populations[sources.name] = sim.Population(
@@ -71,6 +73,17 @@ def build_on_spinnaker(sim: Any, run: Lowered, seed: int) -> tuple[dict[str, Any
     for name in run.record:
         populations[name].record("spikes")
     return populations, projections
+
+
+def cells_per_core(run: Lowered, cells: Cells) -> int:
+    """Put fewer cells on a core where their inputs have long delays.
+
+    A core's 2**13 slots for each receptor are shared among its cells, one for each step of delay, and a delay
+    extension makes them last nine times as long.
+    """
+    longest = max((p.delay for p in run.projections if p.target == cells.name), default=run.timestep)
+    slots = 2 ** math.ceil(math.log2((longest / run.timestep + 1) / 9))
+    return int(np.clip(2**13 / slots, 1, 256))
 
 
 def weight_scaling(cells: Cells) -> dict[str, list[float]]:

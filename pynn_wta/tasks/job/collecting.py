@@ -94,10 +94,8 @@ def analyse(run: Run) -> Report:
             "This folder holds a job's network, and no spikes. Use `pynn-wta collect` on the job."
         )
     report = overview(f"{run.parameters['network']} on {ran_on}", run.trained, run.segments)
-    if ran_on in SIMULATORS:
-        report.summary += (
-            " The script ran in software: with the chip's weights, but no mismatch or lost spikes."
-        )
+    if ran_on == "neuron":  # a run on NEST has the usual notice
+        report.summary += " Emulated: the spikes come from NEURON under the limits of the job's chip."
     counts = spike_counts(run.segment(STAGE), run.trial.record)
     circuits = run.trained[run.trial.record].sites
     reference, repeated = run.arrays["exact_counts"]

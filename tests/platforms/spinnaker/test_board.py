@@ -1,6 +1,7 @@
 """There is no board here, so these tests never let sPyNNaker itself see a machine's name."""
 
 import subprocess
+from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -11,7 +12,7 @@ import pynn_wta as wta
 from pynn_wta.data.pixel_line import line_model
 from pynn_wta.platforms.portable.lowered import Cells, Lowered, Projection, RateSources, Readout
 from pynn_wta.platforms.spinnaker import mapping, process
-from pynn_wta.platforms.spinnaker.runtime import build_on_spinnaker
+from pynn_wta.platforms.spinnaker.runtime import build_on_spinnaker, cells_per_core
 from pynn_wta.theory.calibration import calibrate
 from pynn_wta.theory.information import kl_divergence, smoothed
 from pynn_wta.theory.posterior import draw_cases, exact_posterior
@@ -51,6 +52,13 @@ def test_signs_go_to_receptors_and_schedules_keep_only_their_changes():
         "starts": [[3, 20], [3, 10.5]],
         "durations": [[17, 20], [7.5, 29.5]],
     }
+
+
+@pytest.mark.parametrize(("delay", "cells"), [(0.1, 256), (28, 256), (29, 128), (100, 64)])
+def test_long_delays_get_room_on_their_cores(delay, cells):
+    run = small_run()
+    run = replace(run, projections=(replace(run.projections[0], delay=delay),))
+    assert cells_per_core(run, run.cells[0]) == cells
 
 
 @pytest.mark.parametrize(
