@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 import pynn_wta as wta
+from pynn_wta.arrays import Array, Floats
 from pynn_wta.description.firing import LOG_RANGE
 
 SIDE = 28
@@ -16,13 +19,17 @@ TOP_DOWN = {"rule": RULE, "weights": wta.Uniform(LOG_RANGE * (1 / 6 - 1 / 200), 
 # The factor φ on a neuron's first, second, ... top-down spike in one image.
 GROWING_GAIN = (1.5, 1.8, 2.19, 2.7, 3.0)
 
+BEST_NEURONS, BEST_DURATION = 5000, 30.0
+_TOTAL_RATE = 70_000.0  # Hz, of all pixels together
+
 
 def feedback(source: str, target: str, top_down: int | str) -> list[Any]:
     """Return the top-down connection of a condition, if it has one."""
     if top_down == "none":
         return []
     gain = GROWING_GAIN if top_down == "phi" else float(top_down)
-    return [wta.Connection(source, target, gain=gain, blanking=1, **TOP_DOWN)]
+    # The circuit whose spike set off the feedback does not hear it. That spike lies two delays back.
+    return [wta.Connection(source, target, gain=gain, blanking=2, **TOP_DOWN)]
 
 
 def hierarchy(
@@ -66,3 +73,27 @@ def halves_alone(network: wta.Network) -> wta.Network:
     populations = [each for each in network.populations if each.name != "integration"]
     inner = [each for each in network.connections if "integration" not in (each.source, each.target)]
     return wta.Network(*populations, *inner)
+
+
+def best(neurons: int = BEST_NEURONS) -> wta.Network:
+    """Return one wide circuit that learns a mixture of Poisson images, from one spike at the end of each.
+
+    The learning rate 1/N makes a neuron's weights the logarithm of the mean of the images that it has won. The
+    normaliser starts so low that every neuron wins once before any wins twice.
+    """
+    floor = 0.0  # one spike per image, so that no pixel rules a neuron out
+    rule = wta.PoissonSEM(
+        1, decay=1, averaging=True, normaliser="learned", normaliser_start=-1e6, bounds=(floor, 10)
+    )
+    return wta.Network(
+        wta.Input("pixels", wta.RateCode((SIDE, SIDE))),
+        wta.WTA("top", neurons, wta.Softmax(1000, settle=BEST_DURATION - 1, sharpness=100)),
+        wta.Connection("pixels", "top", kernel=wta.Rectangular(BEST_DURATION), rule=rule, weights=floor),
+    )
+
+
+def ink_rates(images: Array) -> Floats:
+    """Return the input of `best`, in Hz: each image's ink shares one total rate, up to 1,000 Hz a pixel."""
+    ink = np.maximum(images.sum(axis=(1, 2), keepdims=True), 1)
+    rates: Floats = images * (_TOTAL_RATE / ink).astype(np.float32)
+    return np.minimum(rates, 1000, out=rates)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pynn_wta.description.checks import Count
 from pynn_wta.description.spec import Spec
+from pynn_wta.experiments.mnist.designs import BEST_DURATION
 
 
 class Parameters(Spec):
@@ -62,4 +63,4 @@ class Parameters(Spec):
     @property
     def duration(self) -> float:
         """Of each image, in ms."""
-        return 150.0
+        return BEST_DURATION if self.preset == "best" else 150.0

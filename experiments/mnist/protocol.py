@@ -126,7 +126,7 @@ def _stimuli(
     images: Array, labels: Array, parameters: Parameters, rng: np.random.Generator
 ) -> dict[str, Array]:
     if parameters.design == "hierarchical":
-        return {"pixels": images}
+        return {"pixels": designs.ink_rates(images) if parameters.preset == "best" else images}
     if parameters.pairing == "halves":
         return dict(zip(("pixels_a", "pixels_b"), np.split(images, 2, axis=2), strict=True))
     return {

@@ -51,6 +51,12 @@ def analyse(run: Run) -> Report:
     report.metric(
         "spikes_per_image", _counts(test, output).sum() / len(onsets(test)), f"Of the circuit {output!r}"
     )
+    if run.trial:
+        rates = [
+            run.trained[name].rates(images).sum(axis=1).mean() for name, images in run.trial.stimuli.items()
+        ]
+        expected = sum(rates) * run.trial.duration / 1000
+        report.metric("input_spikes_per_image", expected, "Expected from the rates of the first test images")
     if parameters.design == "integration":
         _add_halves(report, run)
     _add_curve(report, run, output, scores)
@@ -166,6 +172,9 @@ def expected_images(network: Network, population: str) -> Floats:
     """
     connection = network.incoming(population)[0]
     source, target = network.ends(connection.name)
+    if isinstance(source, Input) and source.depth == 1:  # rates, shown as shares of the neuron's highest
+        weights = network.weights(connection.name)[0]
+        return np.asarray(np.exp(weights - weights.max(axis=1, keepdims=True))).reshape(-1, *source.grid)
     if isinstance(source, Input):
         below = np.zeros((source.sites, source.depth, source.sites), np.float32)
         below[np.arange(source.sites), -1, np.arange(source.sites)] = 1
