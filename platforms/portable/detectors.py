@@ -52,13 +52,17 @@ def add_detectors(assembly: Assembly, name: str, size: int, window: float) -> De
     return Detector(THRESHOLD / float(np.mean(peaks)), (2 * reach + 1) * step)
 
 
-def add_delay_line(assembly: Assembly, source: str, size: int, delay: float) -> tuple[str, float]:
-    """Pass a population's spikes along relay cells. Return the last of them, and the delay that remains."""
+def add_delay_line(assembly: Assembly, source: str, size: int, delay: float) -> str:
+    """Pass a population's spikes along relay cells, and return the last, which repeat them `delay` ms later.
+
+    All of the delay lies between relays: sPyNNaker's virtual board reads back no synapses for a long delay
+    that ends at the detectors.
+    """
     hops, cells, last = math.ceil(delay / LONGEST_DELAY), np.arange(size), source
-    for hop in range(1, hops):
+    for hop in range(1, hops + 1):
         relay = f"{source}/delay{hop}"
         assembly.add_cells(Cells(relay, size, cell_parameters(0.5, 0.3, 0.3, 1.0, THRESHOLD)))
         # A spike this strong makes the relay fire in the next time step, and has faded when it can fire again.
         assembly.connect(last, relay, cells, cells, 8 * THRESHOLD, delay / hops - assembly.limits.timestep)
         last = relay
-    return last, delay / hops
+    return last

@@ -108,8 +108,8 @@ def _lower_position(position: Macrocolumn, velocity: Macrocolumn, lowering: Lowe
     origins, steps, goals = _fibres(position, velocity)
     gate = add_detectors(assembly, forward, len(origins), FORWARD_WINDOW)
     detectors = np.arange(len(origins))
-    delayed, delay = add_delay_line(assembly, memory, position.sites, position.epoch - TAU_MEMORY - 1.5)
-    assembly.connect(delayed, forward, origins, detectors, gate.weight, delay)
+    delayed = add_delay_line(assembly, memory, position.sites, position.epoch - TAU_MEMORY - 2)
+    assembly.connect(delayed, forward, origins, detectors, gate.weight)
     assembly.connect(velocity.name, forward, steps, detectors, gate.weight)
     assembly.connect(forward, memory, detectors, goals, charge * (1 - gain) / (gate.window * RATE / 1000))
 
@@ -124,8 +124,8 @@ def _lower_velocity(velocity: Macrocolumn, position: Macrocolumn, lowering: Lowe
     origins, steps, goals = _fibres(position, velocity)
     detector = add_detectors(assembly, reichardt, len(origins), REICHARDT_WINDOW)
     detectors = np.arange(len(origins))
-    delayed, delay = add_delay_line(assembly, position.name, position.sites, position.epoch)
-    assembly.connect(delayed, reichardt, origins, detectors, detector.weight, delay)
+    delayed = add_delay_line(assembly, position.name, position.sites, position.epoch)
+    assembly.connect(delayed, reichardt, origins, detectors, detector.weight)
     assembly.connect(position.name, reichardt, goals, detectors, detector.weight)
 
     # The detectors inhibit the velocities that they speak against. So a memory that grows too active slows
