@@ -108,6 +108,10 @@ class Session:
         """Free the kernel's memory, and let the next session begin."""
         if Session._live is self:
             Session._live = None
+            # Cells point back at their Population from an array of objects: a cycle that Python cannot collect.
+            for population in self.sim.simulator.state.populations:
+                for cell in population.all_cells:
+                    cell.parent = None
             with quietly():
                 self.sim.simulator.state.clear()
                 self.sim.end()

@@ -27,6 +27,7 @@ from pynn_wta.stimuli import Stimuli, learners, names_in
 
 _Names = Annotated[tuple[str, ...], Several(one_line)]
 _TRIAL_PRESENTATIONS = 1000
+_MAX_REPEATED_BYTES = 1_000_000_000
 
 
 class Phase(Spec):
@@ -149,4 +150,9 @@ def _repeated(phase: Phase, stimulus: Any) -> Array:
         rows = np.atleast_1d(stimulus)
     except ValueError:
         raise phase.invalid("the stimuli differ in shape.") from None
+    if phase.repeat > 1 and max(rows.nbytes, 8 * len(rows)) * phase.repeat > _MAX_REPEATED_BYTES:
+        raise phase.invalid(
+            f"{phase.repeat:,} repeats of these stimuli are more than the limit of {_MAX_REPEATED_BYTES:,} bytes. "
+            "Use several phases."
+        )
     return rows if phase.repeat == 1 else np.concatenate([rows] * phase.repeat)
