@@ -104,6 +104,10 @@ class Reals(Numeric):
             -(squared_distances(levels, prototypes) / self.variance + observed * math.log(self.variance)) / 2
         )
 
+    def widened(self, other: Self, prototypes: Floats) -> tuple[Self, Floats]:
+        wider, levels = super().widened(other, prototypes)
+        return replace(wider, variance=self.variance * float(np.mean((self.span / wider.span) ** 2))), levels
+
     def _trace_variance(self, prototypes: Floats, window: int) -> float:
         """The data's own variance, and that of counting random spikes."""
         chances = np.clip(prototypes, 0, 1)

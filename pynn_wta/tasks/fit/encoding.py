@@ -19,6 +19,7 @@ MAX_CATEGORIES = 200  # in one column; rarer ones count as gaps
 _LARGEST_MEAN_COUNT = 100  # above this, a Poisson distribution is as good as Gaussian
 _BACKGROUND = 0.2  # of the mean count
 _SIMILAR_SPANS = 5  # columns whose ranges lie within this factor are taken to share a unit
+_GROWTH = 10
 _WINDOWS = 20, 200  # ms
 _LONGEST_COUNT_WINDOW = 400  # ms
 
@@ -61,13 +62,15 @@ def channel_like(channel: Channel, samples: Samples) -> Channel:
         return replace(
             channel, texts={name: _categories(name, samples.texts[name]) for name in channel.texts}
         )
-    assert isinstance(channel, Numeric)
-    # The known range stands in for gaps, and keeps a few samples from defining a range on their own.
-    numbers = samples.numbers.astype(float)[:, channel.columns]
-    low, high = _extremes(np.clip(numbers, channel.low - 10 * channel.span, channel.low + 11 * channel.span))
-    unseen = np.isnan(numbers).all(axis=0) | isinstance(channel, Counts)
-    low = np.where(unseen, channel.low, low)
-    return replace(channel, low=low, span=np.where(np.isnan(numbers).all(axis=0), 0, high - low))
+    # A few samples cannot show which of them are outliers, so the range grows by at most a factor each time.
+    reach = _GROWTH * channel.span
+    numbers = np.clip(
+        samples.numbers[:, channel.columns], channel.low - reach, channel.low + channel.span + reach
+    )
+    if isinstance(channel, Counts):
+        return replace(channel, span=_usual_top(numbers) - channel.low)
+    low, high = _usual_range(np.where(np.isnan(numbers).all(axis=0), channel.low, numbers))
+    return replace(channel, low=low, span=high - low)
 
 
 def choose_window(channels: tuple[Channel, ...]) -> int:
@@ -114,9 +117,8 @@ def _are_counts(numbers: Floats, samples: Samples) -> bool:
     varying = numbers[:, np.less(*_extremes(numbers))]
     means, variances = np.nanmean(varying, axis=0), np.nanvar(varying, axis=0)
     # No mixture of Poisson distributions varies less than its mean, as ratings and codes do.
-    return bool(
-        means.max(initial=0) <= _LARGEST_MEAN_COUNT and np.sum(variances < 0.6 * means) <= len(means) / 5
-    )
+    too_steady = variances < np.clip(1 - 3 * math.sqrt(2 / len(numbers)), 0.5, 0.8) * means
+    return bool(means.max(initial=0) <= _LARGEST_MEAN_COUNT and too_steady.sum() <= len(means) / 5)
 
 
 def _usual_range(numbers: Floats) -> tuple[Floats, Floats]:
@@ -126,6 +128,12 @@ def _usual_range(numbers: Floats) -> tuple[Floats, Floats]:
     lower, upper = ordered[trim, columns], ordered[known - 1 - trim, columns]
     reach = np.where(upper > lower, 3 * (upper - lower), np.inf)
     return _extremes(np.where((numbers >= lower - reach) & (numbers <= upper + reach), numbers, np.nan))
+
+
+def _usual_top(counts: Floats) -> float:
+    """The greatest count but for outliers: a hot pixel must not set the scale for all others."""
+    positive = counts[counts > 0]
+    return float(min(positive.max(), 2 * np.quantile(positive, 0.99))) if len(positive) else 1.0
 
 
 def _reals(numbers: Floats, columns: Integers, scaling: str) -> Reals:
@@ -143,9 +151,7 @@ def _counts(numbers: Floats, columns: Integers) -> Counts:
         raise ValidationError(
             f"Counts cannot be negative, but the data holds {known.min():g}. Use the encoding 'real'."
         )
-    positive = known[known > 0] if known.any() else np.ones(1)
-    # A hot pixel must not set the scale for all others.
-    top = min(positive.max(), 2 * np.quantile(positive, 0.99))
+    top = _usual_top(known)
     background = max(_BACKGROUND * np.minimum(known, top).sum() / max(len(known), 1), top / 1000)
     return Counts(columns, np.full(len(columns), -background), np.full(len(columns), top + background))
 

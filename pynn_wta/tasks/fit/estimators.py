@@ -129,6 +129,7 @@ class _Circuit(BaseEstimator):  # type: ignore[misc]
             return self._start(X, one_pass=True)
         samples = self._samples(X)
         self._model = train_further(self._model, samples, self._bench)
+        warn_of_surprises(self._model, samples)
         return samples
 
     def _samples(self, X: Any) -> Samples:
