@@ -1,0 +1,49 @@
+"""A Simulator for short steps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pynn_wta.arrays import Integers
+from pynn_wta.description.network import Network
+from pynn_wta.description.populations import Source
+from pynn_wta.platforms.backend import Spikes
+from pynn_wta.simulator import Simulator
+from pynn_wta.stimuli import Stimuli
+from pynn_wta.timetable import joined
+
+MEMORY = 3000.0  # ms
+
+
+class Stepper(Simulator):
+    """Keeps the last `MEMORY` ms of every circuit's spikes in `recent`, timed by the clock.
+
+    They stay plain arrays: a Neo Block of a macrocolumn takes far longer to make than its epoch to simulate.
+    """
+
+    def __init__(self, network: Network, *arguments: Any, **options: Any) -> None:
+        super().__init__(network, *arguments, **options)
+        self.recent = {
+            each.name: Spikes(np.empty(0), np.empty(0, np.int64))
+            for each in network.populations
+            if not isinstance(each, Source)
+        }
+
+    def step(self, stimuli: Mapping[str, Any], duration: float, reward: float | None = None) -> None:
+        """Present stimuli as `present` does, and learn from them."""
+        start, sequence = self.time, Stimuli(self._description, stimuli, duration, self.timestep, reward)
+        batches = self._run(sequence, True, False, {"record": tuple(self.recent)}, None, None)
+        recording = joined([(start + sequence.edges[first], piece) for first, _, piece in batches])
+        for name, new in recording.spikes.items():
+            times, neurons = map(np.concatenate, zip(self.recent[name], new, strict=True))
+            kept = times >= self.time - MEMORY
+            self.recent[name] = Spikes(times[kept], neurons[kept])
+
+    def counts(self, population: str, last: float) -> Integers:
+        """Return how often each neuron has fired in the `last` ms, in the shape (circuits, neurons)."""
+        (times, neurons), described = self.recent[population], self._description[population]
+        fired = neurons[times >= self.time - last - 1e-6]
+        return np.bincount(fired, minlength=described.size).reshape(described.sites, -1)
