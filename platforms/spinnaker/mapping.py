@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from pynn_wta.arrays import Floats
+from pynn_wta.errors import PlatformError
 from pynn_wta.platforms.jobs.findings import Finding, Fit, weight_errors
 from pynn_wta.platforms.jobs.script import Script, write_script
 from pynn_wta.platforms.portable.limits import SPINNAKER
 from pynn_wta.platforms.portable.lowered import Lowered, Projection
-from pynn_wta.platforms.spinnaker.process import ScriptFailedError, finished_script
-from pynn_wta.platforms.spinnaker.runtime import MAPPING_FILE, run_on_spinnaker
+from pynn_wta.platforms.spinnaker.process import finished_script
+from pynn_wta.platforms.spinnaker.runtime import MAPPING_FILE, cells_per_core, run_on_spinnaker
 
 _METHOD = "mapped by sPyNNaker on its virtual board; nothing was simulated"
 
@@ -36,6 +37,8 @@ class Mapping:
 
 def script(run: Lowered, seed: int) -> Script:
     """Return the stand-alone script of a run."""
+    for cells in run.cells:
+        cells_per_core(run, cells)  # refuses too long a delay now, and not after the wait in the queue
     return write_script(SPINNAKER, run_on_spinnaker, run, seed)
 
 
@@ -77,7 +80,7 @@ def check(run: Lowered) -> Fit:
     """Say what a run needs of SpiNNaker."""
     try:
         return judge(run, map_network(run))
-    except ScriptFailedError as error:
+    except PlatformError as error:
         return Fit("spinnaker", _METHOD, refusal=str(error))
 
 

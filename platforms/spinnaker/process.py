@@ -31,13 +31,6 @@ _WITHOUT_BOARD = (
 )
 
 
-class ScriptFailedError(PlatformError):
-    """sPyNNaker stopped with an error."""
-
-    def __init__(self, reason: str, log: Path) -> None:
-        super().__init__(f"sPyNNaker stopped with {reason} (its whole output is in {log})")
-
-
 @dataclass(frozen=True)
 class Board:
     """The user's configuration files. The local one, from the working folder, overrides the other."""
@@ -122,7 +115,8 @@ def finished_script(text: str, board: Board | None) -> Iterator[Path]:
             errors = re.findall(
                 r"^(?:[\w.]*\.)?(\w*(?:Error|Exception)\b.*|Cannot run.*)", process.stdout, re.M
             )
-            raise ScriptFailedError(errors[-1][:400] if errors else f"status {process.returncode}", log)
+            reason = errors[-1][:400] if errors else f"status {process.returncode}"
+            raise PlatformError(f"sPyNNaker stopped with {reason} (its whole output is in {log})")
         yield folder
 
 

@@ -5,17 +5,18 @@ The definitions of this module are copied into exported scripts, so they keep to
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
+from pynn_wta.errors import PlatformError
 from pynn_wta.platforms.jobs.runtime import read_spikes
 from pynn_wta.platforms.portable.execution import source_spikes, trains
 from pynn_wta.platforms.portable.lowered import Cells, Lowered, RateSources, Spikes, SpikeSources
 from pynn_wta.seeds import child_seed
 
 MAPPING_FILE = "mapping.npz"
+DELAY_SLOTS = 2**13  # of a core, for each receptor
 
 
 def run_on_spinnaker(run: Lowered, seed: int) -> dict[str, Spikes] | None:
@@ -61,6 +62,9 @@ def build_on_spinnaker(sim: Any, run: Lowered, seed: int) -> tuple[dict[str, Any
         # The receptor carries the sign, and only a list can carry a weight per synapse.
         delays = np.full(len(synapses.pre), synapses.delay)
         rows = np.column_stack([synapses.pre, synapses.post, np.abs(synapses.weights), delays])
+        rows = rows[
+            np.lexsort((synapses.post, synapses.pre))
+        ]  # sPyNNaker sizes its rows as if they were sorted
         projections.append(
             sim.Projection(
                 populations[synapses.source],
@@ -76,14 +80,16 @@ def build_on_spinnaker(sim: Any, run: Lowered, seed: int) -> tuple[dict[str, Any
 
 
 def cells_per_core(run: Lowered, cells: Cells) -> int:
-    """Put fewer cells on a core where their inputs have long delays.
+    """Put so few cells on a core that it can hold back their inputs itself, for a slot per cell and step.
 
-    A core's 2**13 slots for each receptor are shared among its cells, one for each step of delay, and a delay
-    extension makes them last nine times as long.
+    Otherwise sPyNNaker 7.4 adds a delay extension, which can silently drop the synapses of a list.
     """
     longest = max((p.delay for p in run.projections if p.target == cells.name), default=run.timestep)
-    slots = 2 ** math.ceil(math.log2((longest / run.timestep + 1) / 9))
-    return int(np.clip(2**13 / slots, 1, 256))
+    slots = 1 << round(longest / run.timestep).bit_length()
+    if slots > DELAY_SLOTS:
+        limit = (DELAY_SLOTS - 1) * run.timestep
+        raise PlatformError(f"{cells.name!r} has a delay of {longest:g} ms (at most {limit:g} ms).")
+    return min(DELAY_SLOTS // slots, 256)
 
 
 def weight_scaling(cells: Cells) -> dict[str, list[float]]:

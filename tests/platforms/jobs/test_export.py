@@ -2,6 +2,8 @@ import ast
 import json
 import runpy
 import sys
+from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ import pynn_wta as wta
 from pynn_wta.platforms.jobs.literals import literal
 from pynn_wta.platforms.jobs.runtime import unpack
 from pynn_wta.platforms.portable.limits import SPINNAKER
+from pynn_wta.platforms.spinnaker import process
 from pynn_wta.runs.folder import read_run, write_run
 from pynn_wta.runs.run import Run, Trial
 from pynn_wta.tasks.job import export_job
@@ -121,3 +124,13 @@ def test_mistakes_are_named(command, tmp_path):
     assert "not a job" in command("status", tmp_path, status=2).stderr
     with pytest.raises(wta.PlatformError, match="hardware platform"):
         export_job(small_network(), Trial({}, 1, "v1"), "nest", tmp_path)
+
+
+def test_the_example_exports_a_model_even_without_spynnaker(tmp_path, monkeypatch, capsys):
+    example = Path(__file__).parents[3] / "examples" / "export_to_spinnaker.py"
+    monkeypatch.setattr(process, "require_spynnaker", Mock(side_effect=wta.PlatformError("absent")))
+    monkeypatch.setattr(sys, "argv", [example.name])
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(example), run_name="__main__")
+    assert "Not checked: absent" in capsys.readouterr().out
+    assert runpy.run_path("spinnaker-job/run.py")["RUN"].record == ("classes",)

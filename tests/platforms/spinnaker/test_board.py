@@ -54,7 +54,7 @@ def test_signs_go_to_receptors_and_schedules_keep_only_their_changes():
     }
 
 
-@pytest.mark.parametrize(("delay", "cells"), [(0.1, 256), (28, 256), (29, 128), (100, 64)])
+@pytest.mark.parametrize(("delay", "cells"), [(0.1, 256), (3.1, 256), (3.2, 128), (25, 32), (100, 8)])
 def test_long_delays_get_room_on_their_cores(delay, cells):
     run = small_run()
     run = replace(run, projections=(replace(run.projections[0], delay=delay),))
