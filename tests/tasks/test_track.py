@@ -119,11 +119,15 @@ def test_the_steady_state_is_that_of_the_kalman_filter():
     [
         ("0,1\n0.5,2\n2,3\n", [0.5, 1.5]),
         ("Time (s);Position (m)\n0;1\n0,5;2\n2;3\n", [0.5, 1.5]),
-        ("timestamp,x\n2024-01-31 23:59:59,1\n2024-02-01T00:00:01.5,2\n2024/02/02,3\n", [2.5, 86398.5]),
+        ("timestamp,x\n2024-01-31 23:59:59,1\n2024-02-01T00:00:01.5,2\n2024-02-02,3\n", [2.5, 86398.5]),
         (
             "time,position\n2024-03-31T00:59:00Z,1\n2024-03-31T03:00:00+02:00,2\n2024-03-31T01:01Z,3\n",
             [60, 60],
         ),
+        ("time,position\n1/12/2024 9:00,1\n1/13/2024 9:00,2\n1/13/2024 10:00:01,3\n", [86400, 3601]),
+        ("time;position\n31.01.2024;1\n01.02.2024;2\n03.02.2024;3\n", [86400, 172800]),
+        ("time,position\n1 Mar 2024 10:00:00,1\n1 Mar 2024 10:00:05,2\n2 Mar 2024 10:00:05,3\n", [5, 86400]),
+        ("time,position\n2024/3/1 10:00,1\n2024/3/1 10:01,2\n2024/3/2 10:01,3\n", [60, 86400]),
         ("time,position\n9:59:59,1\n10:00:00.25,2\n10:00:01,3\n", [1.25, 0.75]),
     ],
 )
@@ -141,7 +145,8 @@ def test_times_are_read_as_people_write_them(tmp_path, text, intervals):
         ("time,position\n0,1\n0,2\n1,\n", "", "two or more"),
         ("time,position\n0,1\n,2\n2,3\n", "", "line 3, column 'time': the time is missing"),
         ("time,position\n0,1\n1,far\n2,3\n", "", "line 3, column 'position'"),
-        ("time,position\n01/02/2024,1\n02/02/2024,2\n", "", "cannot read the time '01/02/2024'"),
+        ("time,position\n01/02/2024,1\n02/02/2024,2\n", "", "with the day or with the month"),
+        ("time,position\nMonday,1\nTuesday,2\n", "", "line 2, column 'time': cannot read the time 'Monday'"),
         ("time,position\n23:59:59,1\n00:00:01,2\n", "", "midnight"),
         ("time,position\n0,1\n1,1e300\n", "", "code for no reading"),
         ("time,position\n0,1\n1,2\n", "--range 3 1", "low to high"),

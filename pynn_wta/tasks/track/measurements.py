@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -17,6 +18,9 @@ TIME_NAMES = ("time", "t", "timestamp", "datetime", "date")
 POSITION_NAMES = ("position", "pos", "x")
 
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_DATE = re.compile(r"(\d{4}/\d\d?/\d\d?|.{3,20}?\d{4})(?:[ ,]+(\d\d?):(.+))?")
+_DATE_FORMATS = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y")
+_DATE_FORMATS += ("%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
 
 
 @dataclass(frozen=True)
@@ -55,16 +59,36 @@ def _column(table: Table, names: tuple[str, ...], option: str) -> int:
         raise FileError(f"{error} Name the column with {option}.") from None
 
 
+def _year_first(table: Table, column: int, texts: list[str]) -> list[str]:
+    """Return the cells in ISO 8601, if all their dates have one other form that can be read in one way only."""
+    found = [match for text in texts if (match := _DATE.fullmatch(text))]
+    dates, readings = {match[1] for match in found}, []
+    for form in _DATE_FORMATS if len(found) == len(texts) else ():
+        with contextlib.suppress(ValueError):
+            readings.append({date: datetime.strptime(date, form).date().isoformat() for date in dates})
+    if len(dates) > 1 and any(reading != readings[0] for reading in readings):
+        raise FileError(
+            f"{table.place(0, column)}: the dates, such as {found[0][1]!r}, could begin with the day or with the "
+            "month. Write them as 2024-01-31."
+        )
+    if not readings:
+        return texts
+    return [
+        readings[0][date] + (f" {hour:0>2}:{rest}" if hour else "")
+        for date, hour, rest in (m.groups() for m in found)
+    ]
+
+
 def _seconds(table: Table, column: int, texts: list[str]) -> Floats:
     seconds, kinds = [], set()
-    for row, text in enumerate(texts):
+    for row, text in enumerate(_year_first(table, column, texts)):
         if clock := _CLOCK.fullmatch(text):
             hours, minutes, rest = (float(part.replace(",", ".")) for part in clock.groups())
             seconds.append(3600 * hours + 60 * minutes + rest)
             kinds.add("clock")
         else:
             try:
-                moment = datetime.fromisoformat(text.replace("/", "-") if text[4:5] == "/" else text)
+                moment = datetime.fromisoformat(text)
             except ValueError:
                 raise FileError(
                     f"{table.place(row, column)}: cannot read the time {text[:60]!r}. Write a number, "
