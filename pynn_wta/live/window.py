@@ -68,12 +68,13 @@ class Window:
         self.step_button = Button(figure.add_axes((0.02, share * 0.17, 0.11, share * 0.28)), "Step (→)")
         self.pause_button.on_clicked(lambda _: self._set_paused(not self.is_paused))
         self.step_button.on_clicked(lambda _: self._step())
-        knobs = [*knobs_of(show.network), Knob("steps per frame", (), "speed", speed, 100, 1)]
-        rows = max(3, math.ceil(len(knobs) / 2))
+        knobs = knobs_of(show.network)
+        half = math.ceil(len(knobs) / 2)
+        rows = max(3, half + 1)
         self.sliders: dict[str, Slider] = {}
-        for index, knob in enumerate(knobs):
-            column, row = divmod(index, rows)
-            place = (0.31 + 0.42 * column, share * (0.92 - 0.85 * (row + 0.9) / rows), 0.19, share * 0.14)
+        for index, knob in enumerate([*knobs, Knob("steps per frame", (), "speed", speed, 100, 1)]):
+            left, row = (0.31, index) if index < half else (0.72, index - half)
+            place = (left, share * (0.92 - 0.85 * (row + 0.9) / rows), 0.19, share * 0.14)
             start = knob.position_of(knob.start)
             slider = Slider(figure.add_axes(place), knob.label, 0, 1, valinit=start, color=INK)
             slider.valtext.set_text(f"{knob.start:.3g}")
