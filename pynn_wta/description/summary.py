@@ -76,7 +76,7 @@ def _brief(value: object) -> str:
         ]
         return f"{type(value).__name__}({', '.join(shown)})"
     if isinstance(value, tuple):
-        return f"({', '.join(map(_brief, value))})"
+        return _brief(value[0]) if len(value) == 1 else f"({', '.join(map(_brief, value))})"
     if isinstance(value, np.ndarray):
         return f"<array {value.shape}>"
     return f"{value:.4g}" if isinstance(value, float) else repr(value)
