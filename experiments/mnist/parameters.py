@@ -18,6 +18,9 @@ class Parameters(Spec):
         One hierarchy, or two under a third layer.
     top_down : none, 1, 2, 3 or phi
         The factor on feedback spikes; phi grows from 1.5 to 3 within an image.
+    trace : lag or onset
+        What the learning rule weighs an input spike by: its lag to the output spike, as in the paper, or its
+        time since the image's onset, as in the authors' code.
     pairing : same_digit, same_image or halves
         What the two hierarchies of the integration design see. The paper's same_digit shows two different
         images, and uses the labels to choose them.
@@ -36,6 +39,7 @@ class Parameters(Spec):
     preset: Literal["published", "best"] = "published"
     design: Literal["hierarchical", "integration"] = "hierarchical"
     top_down: Literal["none", 1, 2, 3, "phi"] = "none"
+    trace: Literal["lag", "onset"] = "lag"
     pairing: Literal["same_digit", "same_image", "halves"] = "same_digit"
     train_images: Count | None = None
     test_images: Count | None = None
@@ -46,11 +50,10 @@ class Parameters(Spec):
     curve_points: Count | None = None
 
     def validate(self) -> None:
-        if self.preset == "best" and (
-            self.design != "hierarchical" or self.top_down != "none" or self.hidden_neurons
-        ):
+        circuits = self.design, self.top_down, self.trace, self.hidden_neurons
+        if self.preset == "best" and circuits != ("hierarchical", "none", "lag", None):
             raise self.invalid(
-                "preset=best is a network of its own: leave out design, top_down and hidden_neurons."
+                "preset=best is a network of its own: leave out design, top_down, trace and hidden_neurons."
             )
         if self.design != "integration" and self.pairing != "same_digit":
             raise self.invalid("pairing needs design=integration.")

@@ -34,8 +34,13 @@ def network(parameters: Parameters) -> wta.Network:
         return designs.best(parameters.top_neurons or designs.BEST_NEURONS)
     layers = parameters.hidden_neurons or 38, parameters.top_neurons or 99, parameters.top_down
     if parameters.design == "hierarchical":
-        return designs.hierarchical(*layers)
-    return designs.integration(*layers, width=designs.SIDE // (2 if parameters.pairing == "halves" else 1))
+        built = designs.hierarchical(*layers)
+    else:
+        built = designs.integration(
+            *layers, width=designs.SIDE // (2 if parameters.pairing == "halves" else 1)
+        )
+    rule = designs.RULE.replace(from_onset=parameters.trace == "onset")
+    return built.with_parts(*(connection.replace(rule=rule) for connection in built.connections))
 
 
 def trial(parameters: Parameters, data: Path | None = None) -> Trial:

@@ -113,11 +113,15 @@ class TraceSEM(Rule):
         Shifts every weight by ``ln(c)``.
     tau_rise, tau_decay : float
         In ms.
+    from_onset : bool
+        If true, s is instead the time from the last reset to the input's spike. Only the first few tens of ms
+        of a presentation are then learned, which is before feedback has changed them.
     """
 
     c: Positive = 1.0
     tau_rise: Time = 2.0
     tau_decay: Time = 8.0
+    from_onset: bool = False
 
     def validate(self) -> None:
         super().validate()

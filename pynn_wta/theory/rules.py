@@ -33,6 +33,8 @@ def rule_trace(rule: Rule, spikes: Array, timestep: float, kernel: Kernel | None
         alpha = (np.exp(-lag / rule.tau_decay) - np.exp(-lag / rule.tau_rise)) / (
             rule.tau_decay - rule.tau_rise
         )
+        if rule.from_onset:  # the spikes begin at a reset
+            return np.cumsum(spikes * np.pad(alpha, (0, len(spikes) - len(alpha)))[:, None], axis=0)
         return convolved(spikes, alpha)
     if kernel is None:
         raise ValidationError(f"{rule.label} reads the trace of its connection's kernel: give that.")

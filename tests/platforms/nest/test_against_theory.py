@@ -162,6 +162,7 @@ def test_circuits_hear_circuits_after_their_delay(delay):
         wta.SEM(0.02, c=3, window=6),
         wta.SEM(0.5, decay=1, max_step=0.3),
         wta.TraceSEM(0.03, c=10),
+        wta.TraceSEM(0.03, c=10, from_onset=True),
         wta.TraceSEM(1, c=1e8, decay=0.8, max_step=1.8, bounds=(15, 17)),
     ],
     ids=repr,

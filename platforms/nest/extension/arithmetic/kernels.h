@@ -22,6 +22,7 @@ inline std::unique_ptr<Trace> make_double_exponential(const Message& kernel, siz
 
 inline std::unique_ptr<Trace> make_trace(const Message& kernel, size_t size, double timestep) {
   if (kernel.type() == "DoubleExponential") return make_double_exponential(kernel, size, timestep);
+  if (kernel.type() == "OnsetWeighted") return std::make_unique<OnsetWeighted>(kernel, size, timestep);
   if (kernel.type() == "Rectangular") {
     const int64_t width = steps_in(kernel.number("width"), timestep);
     if (kernel.flag("binary")) return std::make_unique<BinaryWindow>(size, width);

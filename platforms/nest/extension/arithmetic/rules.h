@@ -115,15 +115,19 @@ struct SEM : ExponentialRule {
 
 struct TraceSEM : ExponentialRule {
   explicit TraceSEM(const Message& rule)
-      : ExponentialRule(rule), rise(rule.number("tau_rise")), decay(rule.number("tau_decay")) {}
+      : ExponentialRule(rule),
+        rise(rule.number("tau_rise")),
+        decay(rule.number("tau_decay")),
+        from_onset(rule.flag("from_onset")) {}
 
   Message kernel(double) const override {
     return {{{"tau_rise", rise}, {"tau_decay", decay}, {"scale", 1 / (decay - rise)}, {"first_lag", 0}},
-            {{"type", "DoubleExponential"}},
+            {{"type", from_onset ? "OnsetWeighted" : "DoubleExponential"}},
             {}};
   }
 
   double rise, decay;
+  bool from_onset;
 };
 
 // A rule whose potentials are `scale * (w @ x - normaliser)`.

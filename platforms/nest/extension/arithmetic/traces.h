@@ -240,4 +240,28 @@ class Alpha : public LazyTrace<std::array<double, 2>> {
   }
 };
 
+// Counts the spikes since the last reset, each weighted by a double exponential of its own time since then.
+class OnsetWeighted : public Trace {
+ public:
+  OnsetWeighted(const Message& kernel, size_t size, double timestep)
+      : sums_(size),
+        scale_(kernel.number("scale")),
+        rise_per_step_(std::exp(-timestep / kernel.number("tau_rise"))),
+        decay_per_step_(std::exp(-timestep / kernel.number("tau_decay"))) {}
+
+  void step(Slots spikes) override {
+    if (decayed_ < 1e-20) return;
+    const float weight = scale_ * (decayed_ - risen_);
+    for (uint32_t slot : spikes) sums_[slot] += weight;
+    decayed_ *= decay_per_step_, risen_ *= rise_per_step_;
+  }
+
+  void read(Floats& x) const override { x = sums_; }
+  void clear() override { sums_.fill(0), decayed_ = risen_ = 1; }
+
+ private:
+  Floats sums_;
+  double scale_, rise_per_step_, decay_per_step_, decayed_ = 1, risen_ = 1;
+};
+
 }  // namespace wta
