@@ -43,7 +43,7 @@ class Parameters(Spec):
     speed: Positive = 80.0
     noise: layers.Noise = 0.1
     turn: stages.Turn = 4000.0
-    learning_rate: layers.LearningRate = 0.5
+    learning_rate: layers.LearningRate = 0.3
     train_time: stages.TrainingTime = 200_000.0
     test_time: stages.TestTime = 54_000.0
 

@@ -44,7 +44,7 @@ class Parameters(Spec):
     object: Name = "penguin"
     speed: Positive = 80.0
     noise: layers.Noise = 0.1
-    learning_rate: layers.LearningRate = 0.5
+    learning_rate: layers.LearningRate = 0.3
     train_time: stages.TrainingTime = 100_000.0
     test_time: stages.TestTime = 20_000.0
 

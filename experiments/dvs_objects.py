@@ -40,13 +40,13 @@ class Parameters(Spec):
     neurons : int
         In the first layer.
     top_neurons : int, optional
-        In the second layer. By default, four for each object.
+        In the second layer. By default, eight for each object.
     window : int
         The side of the tracker's window, after the pixels are pooled to at most 32 × 32.
     train_share : float
         The first part of each recording, which is learned. The rest is the test.
     turn : float
-        The length of the cuts that training shows, in ms. A pause of 500 ms follows each.
+        The greatest length of the cuts that training shows, in ms. A pause of 500 ms follows each.
     learning_rate : float
         At a first-layer neuron's first spike. It falls as the neuron fires.
     train_time : float
@@ -64,11 +64,15 @@ class Parameters(Spec):
 
 
 def network(parameters: Parameters, objects: int = 4) -> wta.Network:
-    top_neurons = parameters.top_neurons or 4 * len(parameters.objects or range(objects))
+    top_neurons = parameters.top_neurons or 8 * len(parameters.objects or range(objects))
     first = layers.one_layer(
-        (1, parameters.window, parameters.window), parameters.neurons, parameters.learning_rate, poisson=True
+        (1, parameters.window, parameters.window),
+        parameters.neurons,
+        parameters.learning_rate,
+        decay=0.7,
+        poisson=True,
     )
-    return layers.with_second_layer(first, top_neurons)
+    return layers.with_second_layer(first, top_neurons, learning_rate=0.3, decay=0.7)
 
 
 def footage(parameters: Parameters, seed: int, data: Path | None = None) -> Spliced:
@@ -120,14 +124,16 @@ def _split(parameters: Parameters, recording: Recording) -> int:
 
 
 def _training(parameters: Parameters, recordings: list[Recording], seed: int) -> Spliced:
-    def cuts() -> Iterator[tuple[int, int, int]]:
-        rng = np.random.default_rng(seed)
-        for index in itertools.cycle(range(len(recordings))):
-            split = _split(parameters, recordings[index])
-            frames = min(split, round(parameters.turn / FRAME))
-            yield index, int(rng.integers(split - frames + 1)), frames
+    def cuts(index: int) -> Iterator[tuple[int, int, int]]:
+        """Go through all of one recording's training part, again and again, in a new order each time."""
+        split = _split(parameters, recordings[index])
+        edges = np.linspace(0, split, math.ceil(split * FRAME / parameters.turn) + 1).astype(int).tolist()
+        while True:
+            for cut in rng.permutation(len(edges) - 1):
+                yield index, edges[cut], edges[cut + 1] - edges[cut]
 
-    return Spliced(recordings, cuts(), stages.DECISION)
+    rng, in_turn = np.random.default_rng(seed), zip(*map(cuts, range(len(recordings))), strict=True)
+    return Spliced(recordings, itertools.chain.from_iterable(in_turn), stages.DECISION)
 
 
 def _load(parameters: Parameters, data: Path | None) -> dict[Path, Recording]:

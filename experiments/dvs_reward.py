@@ -61,14 +61,14 @@ class Parameters(Spec):
     window: Annotated[int, Whole(least=8, most=128)] = 48
     speed: Positive = 60.0
     noise: layers.Noise = 0.1
-    learning_rate: NonNegative = 0.5
-    train_time: stages.TrainingTime = 60_000.0
-    test_time: stages.TestTime = 40_000.0
+    learning_rate: NonNegative = 0.3
+    train_time: stages.TrainingTime = 80_000.0
+    test_time: stages.TestTime = 30_000.0
 
 
 def network(parameters: Parameters, dimensions: int | None = None) -> wta.Network:
     shape = (1, parameters.window, parameters.window)
-    first = layers.one_layer(shape, parameters.neurons, 0.5, parameters.noise, rate=100)
+    first = layers.one_layer(shape, parameters.neurons, 0.5, parameters.noise, decay=0.7, rate=100)
     rule = PolicyGradient(parameters.learning_rate, tau=STEP, baseline_rate=0.0, bounds=(-3, 3))
     return wta.Network(
         *first.populations,

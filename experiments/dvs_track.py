@@ -47,7 +47,7 @@ class Parameters(Spec):
     window: Count = 48
     speed: Positive = 60.0
     noise: layers.Noise = 0.1
-    learning_rate: layers.LearningRate = 0.5
+    learning_rate: layers.LearningRate = 0.3
     train_time: stages.TrainingTime = 100_000.0
     test_time: stages.TestTime = 50_000.0
 

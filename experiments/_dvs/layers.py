@@ -14,7 +14,6 @@ LearningRate: TypeAlias = Annotated[float, Real(above=0, most=1)]
 Noise: TypeAlias = Annotated[float, Real(least=0, most=20, unit="Hz")]
 
 _EXPOSURE = 50.0  # ms for which the first layer counts events
-_DECAY = 0.7  # a neuron's learning rate falls with this power of its spike count
 _LOG_COUNTS = (math.log(1e-3), math.log(1e6))
 
 
@@ -24,13 +23,17 @@ def one_layer(
     learning_rate: float,
     noise: float = 0.0,
     *,
+    decay: float = 0.3,
     poisson: bool = False,
     rate: float = 50.0,
 ) -> wta.Network:
-    """A circuit for each view of `shape` = (views, height, width), silent while it sees only `noise` (Hz)."""
+    """A circuit for each view of `shape` = (views, height, width), silent while it sees only `noise` (Hz).
+
+    A neuron's learning rate is `learning_rate` over its spike count to the power `decay`.
+    """
     background = noise * shape[1] * shape[2] * _EXPOSURE / 1000
     firing = wta.Softmax(rate, cutoff=10 + background + 4 * math.sqrt(background))
-    gaussian = GaussianSEM(learning_rate, decay=_DECAY, bounds=(0, 20), variance=20, normaliser="learned")
+    gaussian = GaussianSEM(learning_rate, decay=decay, bounds=(0, 20), variance=20, normaliser="learned")
     return wta.Network(
         wta.Input("retina", wta.SpikeCode(shape)),
         wta.WTA("features", neurons, firing, circuits=(shape[0],)),
@@ -40,13 +43,15 @@ def one_layer(
             pattern=wta.Patches((1,)),
             shared=True,
             kernel=wta.Rectangular(_EXPOSURE),
-            rule=_poisson(learning_rate, _DECAY) if poisson else gaussian,
+            rule=_poisson(learning_rate, decay) if poisson else gaussian,
             weights=0.0 if poisson else 0.5,
         ),
     )
 
 
-def with_second_layer(first: wta.Network, neurons: int) -> wta.Network:
+def with_second_layer(
+    first: wta.Network, neurons: int, learning_rate: float = 0.1, decay: float = 0.3
+) -> wta.Network:
     """Add circuits that group the first layer's neurons by which of them fire within the same half second."""
     return wta.Network(
         *first.populations,
@@ -58,7 +63,7 @@ def with_second_layer(first: wta.Network, neurons: int) -> wta.Network:
             pattern=wta.Patches(1),
             shared=True,
             kernel=wta.Rectangular(DECISION),
-            rule=_poisson(0.1, 0.3),
+            rule=_poisson(learning_rate, decay),
             weights=0.0,
         ),
     )

@@ -82,7 +82,8 @@ def observe(session: Session, stage: str, footage: Footage, duration: float) -> 
 def stills_of(clip: Clip, count: int = 6) -> dict[str, Array]:
     """A few pictures of the input, ON events less OFF events over 50 ms, with the windows on them."""
     busy = np.flatnonzero(clip.shown[:, 0] != NOTHING)
-    frames = busy[((np.arange(count) + 0.5) / count * len(busy)).astype(int)]
+    # Uneven steps, which cannot fall in with the objects' turns.
+    frames = busy[(np.sort(np.arange(1, count + 1) * 0.618034 % 1) * len(busy)).astype(int)]
     stills = [clip.events.between(frame * FRAME - 25, frame * FRAME + 25, origin=0) for frame in frames]
     pictures = np.array([np.diff(still.frame(polarity=True), axis=0)[0] for still in stills], np.int16)
     return {"stills": pictures, **({} if clip.windows is None else {"still windows": clip.windows[frames]})}
