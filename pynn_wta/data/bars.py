@@ -20,3 +20,15 @@ def bar_images(orientations: Integers, centres: Integers) -> Array:
 def flipped(values: Array, chance: float, rng: np.random.Generator) -> Array:
     """Return binary values with each flipped at random."""
     return np.asarray(values ^ (rng.random(values.shape, np.float32) < chance))
+
+
+def cross_images(rows: Integers, columns: Integers) -> Array:
+    """Return clean images with a horizontal bar centred on each row and a vertical one on each column."""
+    return bar_images(np.full(len(rows), HORIZONTAL), rows) | bar_images(
+        np.full(len(rows), VERTICAL), columns
+    )
+
+
+def every_bar() -> tuple[Integers, Integers]:
+    """Return the orientation and centre of each possible bar, the horizontal ones first."""
+    return np.repeat([HORIZONTAL, VERTICAL], SIDE), np.tile(np.arange(SIDE), 2)

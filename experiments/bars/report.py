@@ -1,0 +1,176 @@
+"""The metrics of ``bars``, and figures 4.3 to 4.8 of the thesis."""
+
+from __future__ import annotations
+
+import neo
+import numpy as np
+
+from pynn_wta.analysis import plots
+from pynn_wta.analysis.posteriors import selectivity, winners
+from pynn_wta.analysis.report import Report
+from pynn_wta.analysis.spikes import spike_counts
+from pynn_wta.arrays import Array, Integers
+from pynn_wta.data.bars import HORIZONTAL, SIDE, VERTICAL, bar_images, every_bar, flipped
+from pynn_wta.recordings import presentation_values
+from pynn_wta.runs.run import Run
+
+PRIOR_RATE = 200.0
+SHOWN_CROSS, TRADED_CROSS = (12, 5), (31, 3)  # the row and column of each
+_NAMES = {HORIZONTAL: "horizontal", VERTICAL: "vertical"}
+_NEITHER = -1
+
+
+def neuron_orientations(cued: Integers, uncued: Integers) -> Integers:
+    """Return the orientation of which each neuron wins more bars, or -1, from its spikes for `every_bar`.
+
+    A win must hold with the prior and without it. The prior alone could else pass for learning, and so could
+    the high starting weights of a neuron that never fired.
+    """
+    wins = np.all([(each == each.max(axis=1, keepdims=True)) & (each > 0) for each in (cued, uncued)], axis=0)
+    horizontal, vertical = wins.reshape(2, SIDE, -1).sum(axis=1)
+    return np.select([horizontal > vertical, vertical > horizontal], [HORIZONTAL, VERTICAL], _NEITHER)
+
+
+def analyse(run: Run) -> Report:
+    report = Report("Horizontal and vertical bars", "Rieger (2024), experiment 1.")
+    sweep = run.segment("sweep")
+    counts = spike_counts(sweep, "v1")
+    counts = counts.reshape(-1, 2 * SIDE, counts.shape[1])
+    orientations = neuron_orientations(
+        counts.sum(axis=0), spike_counts(run.segment("sweep without prior"), "v1")
+    )
+    for orientation, name in _NAMES.items():
+        found = np.count_nonzero(orientations == orientation)
+        report.metric(
+            f"{name}_neurons",
+            found,
+            f"Neurons that win for {name} bars, with and without the prior",
+            published=5,
+        )
+    crosses = run.segment("crosses")
+    won = winners(crosses, "v1")
+    follows = (won >= 0) & (orientations[won] == presentation_values(crosses, "prior"))
+    meaning = "Share of crosses, over positions and both priors, whose winner has the prior's orientation"
+    report.metric("cross_follows_prior", follows.mean(), meaning)
+    uncued = selectivity(run.segment("sweep without prior"), "v1", every_bar()[0])
+    meaning = "Without the prior: mean of (preferred − other) / (preferred + other)"
+    report.metric("orientation_selectivity", np.nan_to_num(uncued.index).mean(), meaning)
+
+    _learning(report, run)
+    _sweep(report, sweep, counts)
+    _crosses(report, run, follows, orientations)
+    if "compared counts" in run.arrays:
+        _comparison(report, run.arrays["compared prior neurons"], run.arrays["compared counts"])
+    return report
+
+
+def _learning(report: Report, run: Run) -> None:
+    report.heading("Learning")
+    examples = bar_images(np.repeat([HORIZONTAL, VERTICAL], 5), np.tile(np.arange(3, SIDE, 7), 2))
+    on_weights = run.trained.weights("pixels->v1")[0].reshape(-1, SIDE, SIDE, 2)[..., 1]
+    figure, (above, middle, below) = plots.new_figure(3, 1, (8, 4.4), height_ratios=(1, 1, 2))
+    plots.mosaic(
+        above, flipped(examples, run.parameters["noise"], np.random.default_rng(0)), 10, cmap="Greys"
+    )
+    above.set_title("examples of the images")
+    figure.colorbar(plots.mosaic(middle, on_weights, columns=10), label="weight", aspect=8)
+    middle.set_title("weights from the black pixels, for neurons 0, 1 ...")
+    picture = below.imshow(run.trained.weights("orientation->v1")[0], aspect="auto", interpolation="nearest")
+    figure.colorbar(picture, label="weight", aspect=16)
+    below.set(
+        xlabel="prior neuron: horizontal, then vertical", ylabel="neuron", title="weights from the prior"
+    )
+    below.locator_params(integer=True)
+    report.figure(figure, "Figures 4.3 A, B and 4.4: the images, and the learned weights.")
+    if "training" in run.segments:
+        report.figure(plots.before_and_after(run.segment("training"), "v1"), "Figure 4.3 C, D: spikes.")
+        report.figure(
+            plots.learning_curves(run.segment("training"), "v1"), "Figure 4.3 E, F: learning curves."
+        )
+
+
+def _sweep(report: Report, sweep: neo.Segment, counts: Integers) -> None:
+    report.heading("A bar at every position")
+    figure, panels = plots.new_figure(2, 4, (9.5, 4.6), width_ratios=(1, 2, 1.2, 1.2))
+    for (orientation, name), (areas, spikes, active, share) in zip(_NAMES.items(), panels, strict=True):
+        positions = slice(orientation * SIDE, (orientation + 1) * SIDE)
+        some = counts[:, positions]
+        won = some.sum(axis=0).argmax(axis=1)
+        stripes = np.tile(won, (SIDE, 1))
+        areas.imshow(stripes.T if orientation == HORIZONTAL else stripes, cmap="tab10", vmin=-0.5, vmax=9.5)
+        for neuron in np.unique(won):
+            place = np.median(np.flatnonzero(won == neuron)), SIDE // 2
+            areas.text(
+                *(place[::-1] if orientation == HORIZONTAL else place), neuron, ha="center", va="center"
+            )
+        areas.set_title(f"{name}: winner", fontsize=10)
+        plots.raster(spikes, sweep, "v1", positions)
+        for axes, values, label in (
+            (active, np.count_nonzero(some, axis=2), "active neurons"),
+            (share, some.max(axis=2) / np.maximum(some.sum(axis=2), 1), "winner's share"),
+        ):
+            axes.errorbar(
+                range(SIDE),
+                values.mean(axis=0),
+                values.std(axis=0),
+                fmt=".",
+                ecolor="#c8442f",
+                elinewidth=0.7,
+            )
+            axes.set(xlabel="position", ylabel=label)
+    report.figure(
+        figure, "Figures 4.5 and 4.6: a noisy bar sweeps the image, with the prior for its orientation."
+    )
+
+
+def _crosses(report: Report, run: Run, follows: Array, orientations: Integers) -> None:
+    report.heading("The prior resolves a cross")
+    shown, traded = run.arrays["two crosses"]
+    figure, (image, spikes, everywhere) = plots.new_figure(1, 3, (9, 2.8), width_ratios=(1, 2.2, 1))
+    image.imshow(shown, cmap="Greys")
+    plots.raster(spikes, run.segment("one cross"), "v1", captions=["prior: vertical", "prior: horizontal"])
+    rows, columns = (
+        presentation_values(run.segment("crosses"), name)[~follows] for name in ("row", "column")
+    )
+    everywhere.plot(columns, rows, "x", color="#c8442f", markersize=4)
+    everywhere.set(xlim=(-1, SIDE), ylim=(SIDE, -1), xlabel="column", ylabel="row", aspect="equal")
+    everywhere.set_title(f"{len(rows)} of {len(follows):,} missed", fontsize=10)
+    report.figure(
+        figure, "Figure 4.7: one cross under each prior. Right: the crosses whose winner defied the prior."
+    )
+
+    trade = run.segment("trade")
+    rates, step = np.unique(presentation_values(trade, "vertical_rate"), return_inverse=True)
+    counts = spike_counts(trade, "v1")
+    responses = np.array([counts[step == at].mean(axis=0) for at in range(len(rates))])
+    responses *= 1000 / run.parameters["duration"]
+    horizontal, vertical = (responses[:, orientations == each].sum(axis=1) for each in _NAMES)
+    meaning = (
+        "The vertical prior's rate, in Hz, at which the cross turns vertical; 100 for a balanced circuit"
+    )
+    report.metric("crossing_rate", PRIOR_RATE * np.mean(horizontal > vertical), meaning, published=58.6)
+    figure, (image, curves) = plots.new_figure(1, 2, (8, 2.8), width_ratios=(1, 2.5))
+    image.imshow(traded, cmap="Greys")
+    for neuron in np.argsort(-responses.sum(axis=0))[:2]:
+        kind = _NAMES.get(int(orientations[neuron]), "no orientation")
+        curves.plot(rates, responses[:, neuron], label=f"neuron {neuron} ({kind})")
+    curves.set(xlabel="rate of the vertical prior (Hz)", ylabel="rate (Hz)")
+    curves.legend(frameon=False)
+    report.figure(figure, f"Figure 4.8: the two priors share {PRIOR_RATE:g} Hz.")
+
+
+def _comparison(report: Report, prior_neurons: Integers, counts: Integers) -> None:
+    report.heading("The number of prior neurons")
+    rows = []
+    for number, both in zip(prior_neurons, counts.swapaxes(0, 1), strict=True):
+        found = [neuron_orientations(*each) for each in both]
+        rows.append([number, *(f"{sum(each == HORIZONTAL)} + {sum(each == VERTICAL)}" for each in found)])
+        for suffix, words, each in zip(("", "_homeostasis"), ("", " and homeostasis"), found, strict=True):
+            meaning = f"Neurons that win some bar, with {number} prior neurons{words}"
+            report.metric(f"neurons_used_{number}{suffix}", np.count_nonzero(each != _NEITHER), meaning)
+    report.table(
+        ["Prior neurons", "As published", "With homeostasis"],
+        rows,
+        "Horizontal + vertical neurons after half the images. The thesis finds 5 + 5 for 10 and 20 only: a stronger "
+        "prior gives every bar of an orientation to the first neuron that wins one.",
+    )
