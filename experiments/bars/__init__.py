@@ -36,6 +36,8 @@ class Parameters(Spec):
     noise : float
         The chance that a pixel, or in training the prior's cue, is flipped.
     learning_rate : float
+    max_step : float
+        The largest change of a weight at one spike. The thesis has no limit.
     homeostasis : bool
         Whether biases even out the neurons' shares of the spikes. The thesis has none.
     brief : bool
@@ -48,6 +50,7 @@ class Parameters(Spec):
     prior_neurons: Count = 20
     noise: Probability = 0.1
     learning_rate: Positive = 1e-3
+    max_step: Positive | None = None
     homeostasis: bool = False
     brief: bool | None = None
 
@@ -59,7 +62,8 @@ class Parameters(Spec):
 
 
 def network(parameters: Parameters) -> wta.Network:
-    kernel, rule = wta.DoubleExponential(cutoff=11), wta.SEM(parameters.learning_rate, c=20)
+    kernel = wta.DoubleExponential(cutoff=11)
+    rule = wta.SEM(parameters.learning_rate, c=20, max_step=parameters.max_step)
     bias_rule = wta.Homeostasis(0.01) if parameters.homeostasis else None
     return wta.Network(
         wta.Input("pixels", wta.BinaryCode((SIDE, SIDE), rate=20)),
@@ -128,20 +132,21 @@ def _validate(session: Session, parameters: Parameters, trained: wta.Network, br
 
 
 def _compare_priors(session: Session, parameters: Parameters, stimuli: dict[str, Array]) -> None:
-    """Train again with other numbers of prior neurons, on half the images: the thesis finds that enough."""
-    half = {name: rows[: max(1, len(rows) // 2)] for name, rows in stimuli.items()}
+    """Train again, on the same images, with other numbers of prior neurons."""
     cued = trial(parameters).stimuli
 
-    def bar_counts(prior_neurons: int, homeostasis: bool) -> list[Integers]:
-        variant = network(parameters.replace(prior_neurons=prior_neurons, homeostasis=homeostasis))
-        with session.simulator(variant, "comparison") as sim:
-            sim.count(half, parameters.duration, "v1", learn=True, reset=False)
+    def bar_counts(number: int) -> list[Integers]:
+        is_trained = number == parameters.prior_neurons
+        circuit = session.run.trained if is_trained else network(parameters.replace(prior_neurons=number))
+        with session.simulator(circuit, "comparison") as sim:
+            if not is_trained:
+                sim.count(stimuli, parameters.duration, "v1", learn=True, reset=False)
             progress.update()
             return [sim.count(bars, parameters.duration, "v1") for bars in (cued, {"pixels": cued["pixels"]})]
 
     def compare() -> dict[str, Any]:
-        counts = [[bar_counts(number, on) for number in COMPARED_PRIOR_NEURONS] for on in (False, True)]
+        counts = [bar_counts(number) for number in COMPARED_PRIOR_NEURONS]
         return {"compared prior neurons": COMPARED_PRIOR_NEURONS, "compared counts": counts}
 
-    with session.progress("other priors", 2 * len(COMPARED_PRIOR_NEURONS), unit=" trainings") as progress:
+    with session.progress("other priors", len(COMPARED_PRIOR_NEURONS), unit=" trainings") as progress:
         session.run.arrays |= session.once("comparison", compare)

@@ -162,15 +162,15 @@ def _crosses(report: Report, run: Run, follows: Array, orientations: Integers) -
 def _comparison(report: Report, prior_neurons: Integers, counts: Integers) -> None:
     report.heading("The number of prior neurons")
     rows = []
-    for number, both in zip(prior_neurons, counts.swapaxes(0, 1), strict=True):
-        found = [neuron_orientations(*each) for each in both]
-        rows.append([number, *(f"{sum(each == HORIZONTAL)} + {sum(each == VERTICAL)}" for each in found)])
-        for suffix, words, each in zip(("", "_homeostasis"), ("", " and homeostasis"), found, strict=True):
-            meaning = f"Neurons that win some bar, with {number} prior neurons{words}"
-            report.metric(f"neurons_used_{number}{suffix}", np.count_nonzero(each != _NEITHER), meaning)
+    for number, (cued, uncued) in zip(prior_neurons, counts, strict=True):
+        found = neuron_orientations(cued, uncued)
+        meaning = f"Neurons that win some bar, after training with {number} prior neurons"
+        report.metric(f"neurons_used_{number}", np.count_nonzero(found != _NEITHER), meaning)
+        rows.append(
+            [number, *(sum(found == each) for each in _NAMES), np.bincount(cued.argmax(axis=1)).max()]
+        )
     report.table(
-        ["Prior neurons", "As published", "With homeostasis"],
+        ["Prior neurons", "Horizontal neurons", "Vertical neurons", "Most bars that one neuron wins"],
         rows,
-        "Horizontal + vertical neurons after half the images. The thesis finds 5 + 5 for 10 and 20 only: a stronger "
-        "prior gives every bar of an orientation to the first neuron that wins one.",
+        "Each neuron should win seven bars. The thesis finds that training fails from 50 prior neurons on.",
     )
