@@ -16,7 +16,7 @@ from pynn_wta.analysis.spikes import spike_counts
 from pynn_wta.arrays import Integers
 from pynn_wta.data.pixel_line import PIXELS
 from pynn_wta.data.scenes import SIZES, SURROUND, SceneWorld
-from pynn_wta.description.checks import Count, Probability, Real, Time
+from pynn_wta.description.checks import Probability, Real, Time, Whole
 from pynn_wta.description.spec import Spec
 from pynn_wta.experiments._line.learning import LONG_BINARY_PSP, derived_c, settling_rule
 from pynn_wta.recordings import presentation_values
@@ -50,8 +50,8 @@ class Parameters(Spec):
         Of each circuit, in Hz. At 1000 a circuit always hears exactly one spike of the other.
     """
 
-    images: Count = 4000
-    cases: Count = 1000
+    images: Annotated[int, Whole(most=100_000)] = 4000
+    cases: Annotated[int, Whole(most=100_000)] = 1000
     duration: Time = 500.0
     coupling: Probability = 0.9
     rate: Annotated[float, Real(least=10, most=1000, unit="Hz")] = 1000.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pynn_wta.analysis.report import Report
 from pynn_wta.analysis.spikes import spike_counts
 from pynn_wta.arrays import Floats, Integers
 from pynn_wta.data.pixel_line import PIXELS, line_model, thesis_cases
-from pynn_wta.description.checks import Count, Positive, Time
+from pynn_wta.description.checks import Positive, Time, Whole
 from pynn_wta.description.spec import Spec
 from pynn_wta.experiments._line import published
 from pynn_wta.experiments._line.circuit import (
@@ -55,8 +56,8 @@ class Parameters(Spec):
         Whether the thesis's circuit and its search over c run too. By default, on nest.
     """
 
-    images: Count = 4000
-    cases: Count = 200
+    images: Annotated[int, Whole(most=100_000)] = 4000
+    cases: Annotated[int, Whole(most=100_000)] = 200
     duration: Time = 20_000.0
     c: Positive = 3.0
     thesis: bool | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -15,7 +15,7 @@ from pynn_wta.analysis.posteriors import posteriors, running_counts
 from pynn_wta.analysis.report import Report
 from pynn_wta.arrays import Integers
 from pynn_wta.data.pixel_line import PIXELS, line_model, thesis_cases
-from pynn_wta.description.checks import Count, Time
+from pynn_wta.description.checks import Count, Time, Whole
 from pynn_wta.description.discrete import DiscreteModel
 from pynn_wta.description.spec import Spec
 from pynn_wta.experiments._line import published
@@ -71,7 +71,7 @@ class Parameters(Spec):
         Of each of the thesis's six images.
     """
 
-    cases: Count = 200
+    cases: Annotated[int, Whole(most=100_000)] = 200
     duration: Time = 20_000.0
     repeats: Count = 20
 

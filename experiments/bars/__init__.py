@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 import pynn_wta as wta
 from pynn_wta.arrays import Array, Integers
 from pynn_wta.data.bars import HORIZONTAL, SIDE, VERTICAL, bar_images, cross_images, every_bar, flipped
-from pynn_wta.description.checks import Count, Positive, Probability, Time
+from pynn_wta.description.checks import Count, Positive, Probability, Time, Whole
 from pynn_wta.description.spec import Spec
 from pynn_wta.experiments.bars.report import PRIOR_RATE, SHOWN_CROSS, TRADED_CROSS, analyse
 from pynn_wta.runs.run import Trial
@@ -45,7 +45,7 @@ class Parameters(Spec):
         images or on another platform than nest.
     """
 
-    images: Count = 4000
+    images: Annotated[int, Whole(most=100_000)] = 4000
     duration: Time = 200.0
     prior_neurons: Count = 20
     noise: Probability = 0.1

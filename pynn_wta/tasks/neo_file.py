@@ -17,7 +17,7 @@ from pynn_wta.errors import FileError
 from pynn_wta.files import sha256, write_text
 from pynn_wta.recordings import in_ms, trains_by_population
 from pynn_wta.runs.folder import to_json
-from pynn_wta.runs.nix import read_block
+from pynn_wta.runs.nix import read_blocks
 from pynn_wta.theory.information import entropy, normalised
 
 _DEFAULT_WINDOWS, _SHOWN_RECORDINGS, _LISTED_NEURONS = 20, 12, 20
@@ -83,15 +83,12 @@ def _read_blocks(file: Path) -> list[neo.Block]:
             f"{file} is neither a NIX nor a MATLAB file. Give a run folder, or what PyNN's "
             'population.write_data(neo.io.NixIO("spikes.nix", "ow")) writes.'
         )
+    if not signature.startswith(b"MATLAB"):
+        return read_blocks(file)
     try:
-        if signature.startswith(b"MATLAB"):
-            return [neo.io.NeoMatlabIO(str(file)).read_block()]
-        with neo.io.NixIO(str(file), mode="ro") as nix:
-            blocks: list[neo.Block] = nix.read_all_blocks()
-    except Exception as error:  # a damaged file can fail anywhere in HDF5, SciPy or Neo
+        return [neo.io.NeoMatlabIO(str(file)).read_block()]
+    except Exception as error:  # a damaged file can fail anywhere in SciPy or Neo
         raise FileError(f"{file} is damaged, or holds no Neo data: {error}") from error
-    is_of_a_run = len(blocks) == 1 and {"format", "platform"} <= blocks[0].annotations.keys()
-    return [read_block(file)] if is_of_a_run else blocks
 
 
 def _recordings(blocks: list[neo.Block]) -> dict[str, tuple[neo.Segment, str]]:
