@@ -10,7 +10,7 @@ import numpy as np
 import pynn_wta as wta
 from pynn_wta.analysis import plots
 from pynn_wta.analysis.labelling import score
-from pynn_wta.analysis.posteriors import matched_neurons
+from pynn_wta.analysis.readout import matched_neurons
 from pynn_wta.analysis.report import Report
 from pynn_wta.analysis.spikes import spike_counts
 from pynn_wta.arrays import Integers

@@ -9,7 +9,7 @@ import numpy as np
 
 import pynn_wta as wta
 from pynn_wta.analysis import plots
-from pynn_wta.analysis.posteriors import posterior_kl, posteriors
+from pynn_wta.analysis.readout import posterior_kl, posteriors
 from pynn_wta.analysis.report import Report
 from pynn_wta.arrays import Integers
 from pynn_wta.data.pixel_line import line_model, thesis_cases

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import pynn_wta as wta
 from pynn_wta.analysis import plots
-from pynn_wta.analysis.posteriors import posteriors, running_counts
+from pynn_wta.analysis.readout import posteriors, running_counts
 from pynn_wta.analysis.report import Report
 from pynn_wta.arrays import Integers
 from pynn_wta.data.pixel_line import PIXELS, line_model, thesis_cases

@@ -6,7 +6,7 @@ import neo
 import numpy as np
 
 from pynn_wta.analysis import plots
-from pynn_wta.analysis.posteriors import selectivity, winners
+from pynn_wta.analysis.readout import selectivity, winners
 from pynn_wta.analysis.report import Report
 from pynn_wta.analysis.spikes import spike_counts
 from pynn_wta.arrays import Array, Integers

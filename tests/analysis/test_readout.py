@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import quantities as pq
 
-from pynn_wta.analysis.posteriors import (
+from pynn_wta.analysis.rates import firing_rates, interval_variation, posterior_over_time
+from pynn_wta.analysis.readout import (
     matched_neurons,
     posterior_entropy,
     posterior_kl,
@@ -12,7 +13,6 @@ from pynn_wta.analysis.posteriors import (
     selectivity,
     winners,
 )
-from pynn_wta.analysis.rates import firing_rates, interval_variation, posterior_over_time
 from pynn_wta.errors import ValidationError
 from pynn_wta.recordings import make_segment
 
