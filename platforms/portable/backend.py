@@ -29,6 +29,7 @@ DEFAULT_TIMESTEP = 1.0  # ms, of the description; the cells are integrated at th
 
 # The host holds the spikes of all sources of a run. This many take about 300 MB.
 SPIKES_PER_RUN = 4e6
+STATEFUL_BATCH_VALUES = 25_000_000
 
 
 def lower_batch(
@@ -63,6 +64,8 @@ class PortableBackend(Backend):
         self._keeps_state = any(
             kind_of(p).keeps_state for p in network.populations if not isinstance(p, Source)
         )
+        if self._keeps_state:  # A batch ends the run, and with it the state.
+            self.batch_values = STATEFUL_BATCH_VALUES  # type: ignore[misc]
 
     @abstractmethod
     def execute(self, lowered: Lowered, seed: int) -> Mapping[str, Spikes]:
