@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pynn_wta.description.kernels import Rectangular
 from pynn_wta.description.network import Network
 from pynn_wta.description.populations import Source
 from pynn_wta.errors import PlatformError
@@ -124,9 +125,13 @@ class PortableBackend(Backend):
         """Return the longest run, in ms, whose sources' spikes fit in memory."""
         if self._keeps_state and not stimuli.reset:
             return np.inf
-        populations = self._learner.network.populations
-        noise = 600.0 * sum(each.size for each in populations if not isinstance(each, Source))
-        inputs = sum(float(np.max(np.sum(rates, axis=1))) for rates in stimuli.rates.values())
+        network, carrier = self._learner.network, self.limits.carrier_rate
+        noise = 600.0 * sum(each.size for each in network.populations if not isinstance(each, Source))
+        inputs = 0.0
+        for name, rates in stimuli.rates.items():
+            kernels = [connection.kernel for connection in network.connections if connection.source == name]
+            held = max((k.width for k in kernels if isinstance(k, Rectangular) and k.binary), default=0.0)
+            inputs += float(np.maximum(rates, carrier * np.minimum(rates * held / 1000, 1)).sum(axis=1).max())
         return 1000 * SPIKES_PER_RUN / (noise + inputs + 1)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, logsumexp
 
-from pynn_wta.arrays import Floats
+from pynn_wta.arrays import Array, Floats
 from pynn_wta.errors import FileError, PlatformError
 from pynn_wta.files import cache_folder, write_text
 from pynn_wta.platforms.portable.assembly import Assembly, Execute
@@ -81,7 +81,7 @@ def _coarse(value: float, steps_per_octave: int) -> float:
     return round(float(2 ** (round(math.log2(value) * steps_per_octave) / steps_per_octave)), 6)
 
 
-def _inverse_temperature(potentials: Floats, counts: Floats) -> float:
+def _inverse_temperature(potentials: Floats, counts: Array) -> float:
     """Return the β for which ``softmax(β × potentials)`` explains the counts best."""
     fit = minimize_scalar(
         lambda beta: -np.sum(counts * log_softmax(beta * potentials, axis=1)), bounds=(0.2, 5)

@@ -11,7 +11,7 @@ from pynn_wta.arrays import Floats, Integers
 from pynn_wta.description.connections import Connection
 from pynn_wta.description.limits import MAX_MEMORY
 from pynn_wta.description.network import Network
-from pynn_wta.description.populations import WTA, Source
+from pynn_wta.description.populations import WTA, Population, Source
 from pynn_wta.description.rules import (
     SEM,
     GaussianSEM,
@@ -52,7 +52,8 @@ class Learner:
     def update(self, network: Network) -> None:
         """Take a changed description, and keep what was learned of the values that it leaves alone."""
         parts = []
-        for part in (*network.populations, *network.connections):
+        described: list[Population | Connection] = [*network.populations, *network.connections]
+        for part in described:
             given, learned = self._given[part.name].fields(), self.network[part.name].fields()
             kept = {
                 key: learned[key] for key in _LEARNED if key in given and getattr(part, key) is given[key]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pynn_wta.arrays import Floats
+from pynn_wta.arrays import Array
 from pynn_wta.platforms.portable.circuit import trim_source
 from pynn_wta.platforms.portable.limits import Limits
 from pynn_wta.platforms.portable.lowered import Cells, Lowered, Projection, RateSources
@@ -60,7 +60,7 @@ def _step(lowered: Lowered, cells: Cells, receptor: str, bits: int, summed: bool
     return float(max(largest, lateral / MAX_LATERAL_SYNAPSES) / (2**bits - 1))
 
 
-def _input_of_one_step(lowered: Lowered, projection: Projection) -> Floats:
+def _input_of_one_step(lowered: Lowered, projection: Projection) -> Array:
     """Return, for each target cell, a sum of weights that one time step is very unlikely to exceed."""
     size, weights = lowered.sizes[projection.target], np.abs(projection.weights)
     source = next((source for source in lowered.sources if source.name == projection.source), None)
@@ -68,4 +68,4 @@ def _input_of_one_step(lowered: Lowered, projection: Projection) -> Floats:
         return np.bincount(projection.post, weights, size)
     expected = source.rates.max(axis=0)[projection.pre] * lowered.timestep / 1000
     mean, variance = (np.bincount(projection.post, expected * weights**power, size) for power in (1, 2))
-    return mean + 5 * np.sqrt(variance) + 3 * weights.max()
+    return np.asarray(mean + 5 * np.sqrt(variance) + 3 * weights.max())

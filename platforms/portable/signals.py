@@ -22,6 +22,7 @@ KERNELS = (Alpha, DoubleExponential, Rectangular)
 
 # An input that fires in most time steps is nearer to a regular train than to a Poisson one.
 STEADY_PROBABILITY = 0.5
+DRAWS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Stimuli:
 
     def probabilities(self, name: str) -> Floats:
         """Return the probability that each neuron of a source fires in a time step."""
-        return np.minimum(np.asarray(self.rates[name], float) * (self.timestep / 1000), 1)
+        return np.asarray(self.rates[name] * np.float64(self.timestep / 1000)).clip(max=1)
 
     def draw(self, name: str, rng: np.random.Generator) -> Spikes:
         """Return a source's spikes as described, in order of time: the given ones, or ones from its rates."""
@@ -49,9 +50,12 @@ class Stimuli:
         steps, ids, first = [], [], 0
         for probabilities, duration in zip(self.probabilities(name), self.durations, strict=True):
             active, length = np.flatnonzero(probabilities), round(duration / self.timestep)
-            fired = np.nonzero(rng.random((length, len(active)), np.float32) < probabilities[active])
-            steps.append(first + fired[0])
-            ids.append(active[fired[1]])
+            block = DRAWS_AT_ONCE // max(len(active), 1) + 1
+            for start in range(0, length, block):
+                draws = rng.random((min(block, length - start), len(active)), np.float32)
+                fired = np.nonzero(draws < probabilities[active])
+                steps.append(first + start + fired[0])
+                ids.append(active[fired[1]])
             first += length
         return Spikes(np.concatenate(steps) * self.timestep, np.concatenate(ids))
 

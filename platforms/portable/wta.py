@@ -26,6 +26,7 @@ HOPELESS = 10.0  # a cell whose cost exceeds the drive by this many nats is sile
 MAX_DRIVE = (
     1000.0  # nats. Beyond it the noise no longer matters, and all costs shrink to fit a chip's numbers.
 )
+MAX_LATERAL = 25_000_000  # synapses in a population, whose cells inhibit all of their circuit
 TAU_STEADY = 10.0  # ms, of the synapses where no kernel's noise has to be matched
 TAU_RANGE = (4.0, 30.0)
 # Cells within this many nats of the winner may fire before its inhibition arrives. Slower synapses keep it so.
@@ -142,8 +143,8 @@ def _lower(population: Population, lowering: Lowering) -> None:
         weights = np.minimum(weights, 4 * MAX_DRIVE)
         assembly.connect(feed.signal.source, name, feed.sources[:, None], cells, -weights, feed.delay)
     assembly.settling = max(3 * tau, assembly.settling + tau)  # the layers mostly settle side by side
-    if lowering.stimuli.reset and getattr(population.firing, "settle", 0):
-        assembly.muted[name] = getattr(population.firing, "settle", 0)
+    if lowering.stimuli.reset and isinstance(population.firing, Softmax) and population.firing.settle:
+        assembly.muted[name] = population.firing.settle
 
     # The inputs' noise adds to the Gumbel noise, whose variance is π²/6, and so flattens the distribution.
     shares = softmax(-means / np.sqrt(1 + noise / tau / (np.pi**2 / 6)), axis=2)
@@ -160,6 +161,8 @@ def _lacking(population: Population, network: Network, limits: Limits) -> list[s
     found = []
     if type(population.firing) not in (Softmax, Accumulate):
         found.append(f"the firing mechanism {population.firing.label} of {population.label}")
+    if (lateral := population.size * population.neurons) > MAX_LATERAL:
+        found.append(f"the {lateral:,} lateral synapses of {population.label} (the limit is {MAX_LATERAL:,})")
     for parameter in ("cutoff", "soft_cutoff"):
         if getattr(population.firing, parameter, None):
             found.append(f"the {parameter} of {population.label}")

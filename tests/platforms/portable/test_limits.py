@@ -64,6 +64,11 @@ def test_a_hard_competition_keeps_its_winners_and_a_range_that_chips_can_hold():
     assert np.array_equal(counts.argmax(axis=1), network.weights("x->z")[0].argmax(axis=0))
 
 
+def test_a_circuit_with_too_many_lateral_synapses_is_refused():
+    with pytest.raises(wta.PlatformError, match="10,000,000,000 lateral synapses of WTA 'z'"):
+        wta.Simulator(wta.Network(wta.WTA("z", 100_000)), "nest-portable")
+
+
 def test_potentials_are_refused_before_anything_runs(monkeypatch):
     monkeypatch.delattr(backend, "lower")
     with (
