@@ -32,7 +32,7 @@ from pynn_wta.theory.rules import (
 )
 
 RULES = (SEM, TraceSEM, PoissonSEM, GaussianSEM, SEMBias, Homeostasis)
-_LACKING = ("variance_tracking", "modulated")
+_LACKING = ("variance_tracking", "modulated", "from_onset")
 
 # A run is as long as lets the learning rates of an average neuron's spikes add up to this.
 LEARNED_PER_RUN = 0.1
