@@ -18,6 +18,7 @@ from pynn_wta.platforms.spinnaker.process import finished_script
 from pynn_wta.platforms.spinnaker.runtime import MAPPING_FILE, cells_per_core, run_on_spinnaker
 
 _METHOD = "mapped by sPyNNaker on its virtual board; nothing was simulated"
+_FIXED_POINT_RANGE = 2**16  # of the cells' variables
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,13 @@ def judge(run: Lowered, mapping: Mapping) -> Fit:
             mapping.bytes_per_chip / 1e6,
             unit="MB",
         ),
+        Finding("largest current", _largest_current(run), _FIXED_POINT_RANGE, unit="nA"),
         *weight_errors(run),
         Finding("further weight error, as read back", max(errors, default=0), step / 2, unit="nA"),
     )
     return Fit("spinnaker", _METHOD, findings)
+
+
+def _largest_current(run: Lowered) -> float:
+    offsets = [abs(cells.parameters["i_offset"]) for cells in run.cells]
+    return max(offsets + [float(np.abs(projection.weights).max()) for projection in run.projections])
