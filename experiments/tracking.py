@@ -175,7 +175,7 @@ def _spike_counts(sim: wta.Simulator, net: wta.Network, measured: Floats, reset:
     trials, epochs, dimensions = measured.shape
     stimulus = sensor_spikes(measured.reshape(-1, dimensions), net["position"])
     block = sim.present({"sensor": stimulus}, [epochs * EPOCH] * trials, record=COLUMNS, reset=reset)
-    counts = {}
+    counts: dict[str, Integers] = {}
     for column in COLUMNS:
         grid = decode_belief(block, net[column]).counts
         along = [grid] if dimensions == 1 else [grid.sum(2), grid.sum(1)]

@@ -31,7 +31,7 @@ class Case:
     changes: dict[str, Parameters] = field(default_factory=dict)
 
 
-def _shown(title: str, kalman: Parameters = _KALMAN, **changes: float) -> Case:
+def _shown(title: str, kalman: Parameters = _KALMAN, /, **changes: float) -> Case:
     return Case(title, World(), None, {"kalman": kalman, "rate": _PLAIN | changes})
 
 
@@ -59,6 +59,6 @@ CASES = {
     ),
     "insensitive": _shown("Sharp turn, low sensitivity (figure 5.2)", beta=2, velocity_beta=0.5),
     "unregulated": _shown("No bias and no diffusion (figure 5.8)", bias=0, velocity_bias=0, **_NO_DIFFUSION),
-    "bias_only": _shown("A bias of 1e-7, and no diffusion (figure 5.9)", _KALMAN, **_NO_DIFFUSION),
+    "bias_only": _shown("A bias of 1e-7, and no diffusion (figure 5.9)", **_NO_DIFFUSION),
     "regulated": _shown("A bias of 1e-7, and diffusion of 0.2 (figure 5.10)"),
 }

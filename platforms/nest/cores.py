@@ -146,7 +146,8 @@ class Cores:
         try:
             for population in network.populations:
                 incoming = network.incoming(population.name)
-                if any(part is not before[part.name] for part in (population, *incoming)):
+                parts: list[Population | Connection] = [population, *incoming]
+                if any(part is not before[part.name] for part in parts):
                     connections = [self._parameters(connection, before) for connection in incoming]
                     plan = {"population": self._parameters(population, before), "connections": connections}
                     self._tell(population.name, "update", plan)

@@ -12,7 +12,7 @@ from pynn_wta.platforms.portable.lowered import Cells
 
 REST = -65.0  # mV
 THRESHOLD = 10.0  # mV above rest
-LONGEST_DELAY = 25.0  # ms, of one synapse: sPyNNaker takes 28.8 at a time step of 0.1
+LONGEST_DELAY = 25.0  # ms, of one synapse: the longer it is, the fewer cells fit on a SpiNNaker core
 
 
 class Detector(NamedTuple):
@@ -55,8 +55,7 @@ def add_detectors(assembly: Assembly, name: str, size: int, window: float) -> De
 def add_delay_line(assembly: Assembly, source: str, size: int, delay: float) -> str:
     """Pass a population's spikes along relay cells, and return the last, which repeat them `delay` ms later.
 
-    All of the delay lies between relays: sPyNNaker's virtual board reads back no synapses for a long delay
-    that ends at the detectors.
+    All of the delay lies between the few relays, so that the many detectors need no long delay buffers.
     """
     hops, cells, last = math.ceil(delay / LONGEST_DELAY), np.arange(size), source
     for hop in range(1, hops + 1):

@@ -187,7 +187,8 @@ def _add_inputs(
     strengths = measure(arriving, axis=1)
     for source, weights, delay in feeds if strengths.any() else []:
         scaled = weights * wanted / np.median(strengths[strengths > 0.1 * strengths.max()])
-        lowering.assembly.connect(source, target, *np.indices(weights.shape)[::-1], scaled, delay)
+        post, pre = np.indices(weights.shape)
+        lowering.assembly.connect(source, target, pre, post, scaled, delay)
 
 
 def _places(column: Macrocolumn) -> Integers:
@@ -198,7 +199,7 @@ def _receptive_fields(column: Macrocolumn, width: float) -> Floats:
     """Return the Gaussian between each two minicolumns, cut off where it is below 2 %."""
     centres = _places(column) - (np.array(column.shape) - 1) / 2
     fields = bump(centres, column.shape, max(width, 0.1), periodic=column.periodic).reshape(column.sites, -1)
-    return np.maximum(fields - 0.02, 0)
+    return (fields - 0.02).clip(0)
 
 
 def _fibres(position: Macrocolumn, velocity: Macrocolumn) -> tuple[Integers, Integers, Integers]:

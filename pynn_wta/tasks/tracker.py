@@ -51,7 +51,7 @@ def tracking_network(
     )
     sensor = Input("sensor", SpikeCode(positions))
     return Network(
-        sensor, position, velocity, Connection("sensor", "position", pattern=Patches(1), weights=1)
+        sensor, position, velocity, Connection("sensor", "position", pattern=Patches(1), weights=np.ones(()))
     )
 
 

@@ -40,7 +40,8 @@ def local_slopes(times: Floats, positions: Floats) -> Floats:
     if len(times) < 2:
         return np.zeros(len(times))
     between = median_filter(np.diff(positions) / np.diff(times), 7, mode="mirror")
-    return (np.append(between[0], between) + np.append(between, between[-1])) / 2
+    slopes: Floats = (np.append(between[0], between) + np.append(between, between[-1])) / 2
+    return slopes
 
 
 def pool(times: Floats, positions: Floats, clock: Clock) -> Pooled:

@@ -75,7 +75,7 @@ def run_schedule(sim: Simulator, plan: Schedule, noise: float, progress: Callabl
     position, velocity = network["position"], network["velocity"]
     shown = np.unique(np.linspace(0, total - 1, SHOWN).astype(int))
     states, counts = np.empty((4, total)), np.empty((len(shown), position.sites), np.int64)
-    done, length, blocks = 0, CALL // 4, []
+    done, length = 0, CALL // 4
     while done < total:
         edges = _next_call(starts, done, min(done + length, total))
         if done in starts:
@@ -92,7 +92,8 @@ def run_schedule(sim: Simulator, plan: Schedule, noise: float, progress: Callabl
         states[:, done : edges[-1]] = np.hstack([x.mean, x.spread, v.mean, v.spread]).T
         inside = (shown >= done) & (shown < edges[-1])
         counts[inside] = x.counts[shown[inside] - done]
-        blocks = blocks or [block]
+        if not done:
+            first_spikes = block
 
         misses = measured - x.mean[:, 0]
         if position.periodic:
@@ -105,7 +106,7 @@ def run_schedule(sim: Simulator, plan: Schedule, noise: float, progress: Callabl
         done = reached
     if position.periodic:
         states[0] = _unwrapped(states[0], plan.measured, starts, position.sites)
-    return Decoded(states, shown, counts, blocks[0])
+    return Decoded(states, shown, counts, first_spikes)
 
 
 def at_times(times: Floats, scales: Scales, plan: Schedule, states: Floats) -> Estimate:

@@ -59,9 +59,9 @@ def _use_fft(method: Method, velocities: tuple[int, ...]) -> bool:
 
 def _correlate(padded: Floats, kernel: Floats) -> Floats:
     axes = grid_axes(kernel)
-    windows = np.lib.stride_tricks.sliding_window_view(padded, kernel.shape[1:], axes)  # type: ignore[call-overload]
-    places = [axis + len(axes) for axis in axes]
-    result: Floats = np.einsum(windows, [0, *axes, *places], kernel, [0, *places], [0, *axes])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, kernel.shape[1:], axes)
+    shifts, places = "ijk"[: len(axes)], "xyz"[: len(axes)]
+    result: Floats = np.einsum(f"t{shifts}{places},t{places}->t{shifts}", windows, kernel)
     return result
 
 
