@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from pynn_wta.theory.tracking import World
-from pynn_wta.theory.tracking.tuning import WORLDS, Parameters
+from pynn_wta.theory.tracking.tuning import TUNED, WORLDS, Parameters
 
 # The thesis shows its cases without noise for their shape, and gives few values. These are not searched.
 _PLAIN = {
@@ -53,6 +53,8 @@ CASES = {
         "A right-angled turn in two dimensions, with sensor noise 5",
         World((15.0, -15.0), (-1.0, 0.0), (0.0, 1.0), reach=32, epochs=60, sensor_noise=5),
         "noise_5",
+        # The sharper parameters of noise_5 magnify single spikes, which are spread thinly over a plane.
+        {"rate": TUNED["outliers"]["rate"]},
     ),
     "sensitive": _shown(
         "Sharp turn, high sensitivity (figure 5.1)", _KALMAN | {"acceleration": 1.0}, beta=16, velocity_beta=4

@@ -27,7 +27,7 @@ def test_the_spikes_match_the_kalman_filter_and_beat_it_on_outliers(command, tmp
     assert metrics["rmse_unregulated"] > 30  # without bias and diffusion, the turn is never made
 
 
-def test_a_search_can_be_run_again_and_carries_over_to_two_dimensions(command, tmp_path, monkeypatch):
+def test_a_search_can_be_run_again_and_a_plane_is_decoded_along_both_axes(command, tmp_path, monkeypatch):
     small = replace(CASES["plane"].world, start=(5.0, -5.0), reach=10, epochs=20, sensor_noise=2)
     monkeypatch.setitem(CASES, "plane", replace(CASES["plane"], world=small))
     run(command, tmp_path, "cases=plane", "trials=1", "search=1")
