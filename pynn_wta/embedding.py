@@ -12,7 +12,7 @@ from pynn_wta.description.populations import Source
 from pynn_wta.errors import PlatformError
 from pynn_wta.platforms.backend import Batch
 from pynn_wta.platforms.nest.cores import Cores
-from pynn_wta.platforms.nest.relays import inlets, relays
+from pynn_wta.platforms.nest.relays import check_session, inlets, relays
 from pynn_wta.platforms.nest.session import quietly
 from pynn_wta.stimuli import Stimuli, check_timing, learners, names_in
 from pynn_wta.timetable import Timetable
@@ -24,7 +24,8 @@ class Embedded:
     Parameters
     ----------
     sim : module
-        ``pyNN.nest``, after its ``setup``. A delay that the network leaves open is the ``min_delay`` set there.
+        ``pyNN.nest``, after its ``setup`` and before any Population of your own.
+        A delay that the network leaves open is the ``min_delay`` set there.
     network : Network
     seed : int
     learn : bool, str or list of str
@@ -34,8 +35,7 @@ class Embedded:
     def __init__(
         self, sim: Any, network: Network, seed: int = 0, *, learn: bool | str | Collection[str] = True
     ) -> None:
-        if getattr(sim, "__name__", None) != "pyNN.nest":
-            raise PlatformError("The exact cells run in pyNN.nest alone. For other platforms, use Simulator.")
+        check_session(sim)
         check_timing(network, sim.get_time_step())
         if Timetable(network, sim.get_time_step()).is_used:
             raise PlatformError("A Schedule needs a Simulator, which can change parameters as time passes.")

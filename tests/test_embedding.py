@@ -60,3 +60,9 @@ def test_spikes_for_neurons_that_do_not_exist_reach_nobody(sim):
     circuit.population("in").record("spikes")
     sim.run(20)
     assert [len(train) for train in recorded(circuit.population("in"))] == [1, 1, 1]
+
+
+def test_a_simulation_that_already_has_cells_is_refused_with_the_remedy(sim):
+    sim.Population(1, sim.IF_curr_exp())
+    with pytest.raises(wta.PlatformError, match=r"right after sim\.setup"):
+        wta.Embedded(sim, NETWORK)

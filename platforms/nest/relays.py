@@ -6,7 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from pynn_wta.errors import PlatformError
 from pynn_wta.platforms.nest.cores import Cores
+
+
+def check_session(sim: Any) -> None:
+    """Refuse a user's simulation that cores cannot be added to."""
+    if getattr(sim, "__name__", None) != "pyNN.nest":
+        raise PlatformError("The exact cells run in pyNN.nest alone. For other platforms, use Simulator.")
+    nest = sim.simulator.nest
+    if nest.network_size and "wta_core" not in nest.node_models:
+        raise PlatformError(
+            "NEST loads the exact cells only while it is empty. Create the Embedded right after sim.setup(), "
+            "before your own Populations."
+        )
 
 
 def relays(cores: Cores, population: str) -> Any:
