@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from pynn_wta.arrays import Array
+from pynn_wta.data.events import read_events
 from pynn_wta.data.mnist import load_mnist
 from pynn_wta.data.samples import Samples, as_samples, read_samples
 from pynn_wta.tasks.fit.answers import answer
@@ -74,11 +75,14 @@ def nmnist(folder: Path, clusters: int) -> None:
     training, test = (read_samples(folder / part) for part in ("train", "test"))
     labels = np.array(training.labels, int), np.array(test.labels, int)
     frames = [
-        part.numbers.reshape(len(part), 2, -1).sum(axis=1, dtype=np.float32) for part in (training, test)
+        np.array([read_events(file).frame().ravel() for file in part.files], np.float32)
+        for part in (training, test)
     ]
+    thirds = [part.numbers.astype(np.float32) for part in (training, test)]
     print(f"N-MNIST, {clusters} clusters, {len(training)} training and {len(test)} test samples")
     measure("fit", lambda seed: spiking(training, test, clusters, seed), labels, 3)
     measure("k-means, summed frames", lambda seed: k_means(frames[0], frames[1], clusters, seed), labels, 3)
+    measure("k-means, fit's inputs", lambda seed: k_means(thirds[0], thirds[1], clusters, seed), labels, 3)
 
 
 def mnist(folder: Path) -> None:

@@ -209,7 +209,9 @@ def test_each_short_event_file_is_a_sample(write, tmp_path):
     for name, events in zip(["a/0.csv", "a/1.npy", "b/0.npy"], recordings, strict=True):
         write(name, events)
     samples = read_samples(tmp_path)
-    np.testing.assert_array_equal(samples.numbers, [events.frame(True).ravel() for events in recordings])
+    np.testing.assert_array_equal(
+        samples.numbers, [events.frames(100 / 3, True).ravel() for events in recordings]
+    )
     assert samples.labels.tolist() == ["a", "a", "b"]
     with pytest.raises(FileError, match="sensor of 9 × 9"):
         read_samples_as(write("larger.npy", recording(0, 9, 100)), samples.layout)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +17,7 @@ from pynn_wta.errors import FileError, WTAWarning
 DEFAULT_WINDOW = 50.0  # ms
 _LONGEST_SAMPLE = 2000.0  # ms; longer files are recordings to cut up, not samples
 _FILES_TIMED = 9
+_PARTS = 3  # of a whole file: a sum over all of it would blur what moves, and lose the order
 
 
 def read_recordings(
@@ -27,7 +27,7 @@ def read_recordings(
     notes = []
     if layout is None:
         layout = _choose_layout(files, window)
-        span = f"a window of {layout.window:g} ms" if layout.window else "a whole file"
+        span = f"a window of {layout.window:g} ms" if layout.window else f"each of {_PARTS} parts of a file"
         pooled = f", pooled {layout.pool} × {layout.pool}" if layout.pool > 1 else ""
         notes.append(f"A sample counts the ON and OFF events of each pixel{pooled} over {span}.")
     elif layout.source != "events":
@@ -50,10 +50,10 @@ def _choose_layout(files: Sequence[Path], window: float | None) -> Layout:
         window = checked("The window", window, Real(least=0.001, unit="ms"))
     else:
         timed = files[:: -(-len(files) // _FILES_TIMED)]
-        if len(files) == 1 or sum(map(_is_long, timed)) > len(timed) / 2:
+        if len(files) == 1 or np.median(list(map(_duration, timed))) > _LONGEST_SAMPLE:
             window = DEFAULT_WINDOW
-    pool = pooling(width, height)
-    return Layout("events", (2, -(-height // pool), -(-width // pool)), window=window, pool=pool)
+    parts, pool = (1, pooling(width, height)) if window else (_PARTS, pooling(2 * width, 2 * height))
+    return Layout("events", (parts, 2, -(-height // pool), -(-width // pool)), window=window, pool=pool)
 
 
 def _sensor(path: Path) -> tuple[int, int]:
@@ -63,22 +63,20 @@ def _sensor(path: Path) -> tuple[int, int]:
         return file.size or max(((part.width, part.height) for part in file.chunks()), default=(1, 1))
 
 
-def _is_long(path: Path) -> bool:
+def _duration(path: Path) -> float:
+    """The time from the first event to the last, in ms."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", WTAWarning)
-        first = None
-        for part in open_events(path).chunks():
-            first = part.t.min() if first is None else first
-            if part.t.max() - first > _LONGEST_SAMPLE * 1000:
-                return True
-    return False
+        ends = [(int(part.t.min()), int(part.t.max())) for part in open_events(path).chunks()]
+    return (max(last for _, last in ends) - ends[0][0]) / 1000 if ends else 0.0
 
 
 def _frames(path: Path, layout: Layout, samples_before: int) -> Array:
     """Count a file's events chunk by chunk, so that its size does not matter."""
-    _, height, width = layout.shape
-    cells = math.prod(layout.shape)
-    counts = np.zeros((1, cells), np.uint32)
+    parts, _, height, width = layout.shape
+    cells = 2 * height * width
+    length = layout.window or (_duration(path) + 0.001) / parts
+    counts = np.zeros((parts, cells), np.uint32)
     origin, last = None, 0.0
     for chunk in open_events(path).chunks():
         part = chunk.pooled(layout.pool)
@@ -90,7 +88,7 @@ def _frames(path: Path, layout: Layout, samples_before: int) -> Array:
         origin = int(part.t.min()) if origin is None else origin
         times, inputs = Events(part.t, part.x, part.y, part.on, width, height).spikes(True, origin)
         last = max(last, times.max())
-        frames = (np.maximum(times, 0) // (layout.window or math.inf)).astype(np.int64)
+        frames = (np.maximum(times, 0) // length).astype(np.int64)
         if (needed := int(frames.max()) + 1) > len(counts):
             check_size(
                 samples_before + needed, 4 * cells, path, "Use a longer --window, or a part of the data."
@@ -100,4 +98,4 @@ def _frames(path: Path, layout: Layout, samples_before: int) -> Array:
     # A last window that the recording does not nearly fill would pass for a quiet one.
     unfinished = layout.window and len(counts) > 1 and last / layout.window % 1 < 0.9
     whole = counts[:-1] if unfinished else counts
-    return whole.astype(np.min_scalar_type(whole.max()))
+    return whole.astype(np.min_scalar_type(whole.max())).reshape(-1, parts * cells)

@@ -51,8 +51,8 @@ class Layout:
     source
         The kind of data.
     shape
-        The shape of one sample's numbers: (height, width[, colour]) for images, (polarity, height, width)
-        for events.
+        The shape of one sample's numbers: (height, width[, colour]) for images, and
+        (part of the time, polarity, height, width) for events.
     columns, categorical
         A table's features in order, and those of them that hold categories.
     named

@@ -102,10 +102,12 @@ def _column(table: Table, name: str) -> int:
 
 def _flaw(table: Table, column: int) -> str | None:
     """Why a column holds nothing to learn from."""
+    if table.is_numeric(column):
+        return None
     filled = [cell for cell in table.texts(column) if not is_gap(cell)]
     if not filled:
         return "is empty"
-    if not table.is_numeric(column) and len(set(filled)) > max(_FEW_CATEGORIES, len(filled) / 2):
+    if len(set(filled)) > max(_FEW_CATEGORIES, len(filled) / 2):
         return "holds text that rarely repeats"
     return None
 

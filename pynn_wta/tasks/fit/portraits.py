@@ -91,8 +91,10 @@ def _categories(model: Model) -> dict[str, tuple[list[str], Floats]]:
 def _planes(model: Model, values: Floats) -> dict[str, Floats]:
     """Pictures of shape (neurons, height, width[, RGB]) by what they show, or none if samples are no pictures."""
     if model.layout.source == "events":
-        off, on = values.reshape(-1, *model.layout.shape).swapaxes(0, 1)
-        return {"ON events per pixel": on, "OFF events per pixel": off}
+        parts = np.moveaxis(values.reshape(-1, *model.layout.shape), 1, 0)
+        off, on = np.concatenate(list(parts), axis=-1).swapaxes(0, 1)
+        order = ", for the parts of a file side by side" if len(parts) > 1 else ""
+        return {f"ON events per pixel{order}": on, f"OFF events per pixel{order}": off}
     shape = tuple(side for side in model.layout.shape if side > 1)
     side = math.isqrt(values.shape[1])
     if (
@@ -118,7 +120,7 @@ def _has_own_names(model: Model) -> bool:
 
 def _pictures(report: Report, pictures: Floats, titles: list[str], what: str) -> None:
     count, height, width = pictures.shape[:3]
-    across = min(count, 10)
+    across = min(count, 10 if width < 2 * height else 5)
     down = math.ceil(count / across)
     band = height // 4 + 1  # room for a title above each picture
     pictures = np.pad(pictures, [(0, 0), (band, 0)] + [(0, 0)] * (pictures.ndim - 2), constant_values=np.nan)
