@@ -84,7 +84,7 @@ def test_export_overwrites_nothing(command, job):
 
 
 def test_an_experiment_is_exported_by_name_with_a_choice_of_stimuli(command, tmp_path):
-    options = ("--presentations", 3, "--duration", 50, "--set", "prior_neurons=2")
+    options = ("--presentations", 3, "--duration", 50, "--set", "prior_neurons=4")
     assert (
         "untrained"
         in command("export", "bars", "--platform", "spinnaker", *options, "--out", tmp_path).stderr
