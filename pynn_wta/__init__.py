@@ -1,14 +1,14 @@
 """Spiking winner-take-all circuits that infer and learn.
 
-The names in ``__all__`` are the public API. Every other module and name may change between releases.
+docs/api.md lists the public API. Every other module and name may change between releases.
 """
 
-import importlib as _importlib
 from pathlib import Path as _Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pynn_wta.description.codes import BinaryCode, OneHotCode, RateCode, SpikeCode
 from pynn_wta.description.connections import Connection
+from pynn_wta.description.discrete import Context, DiscreteModel, Evidence
 from pynn_wta.description.firing import Accumulate, LocalSoftmax, Softmax
 from pynn_wta.description.kernels import Alpha, Buffer, Capacitor, Decay, DoubleExponential, Rectangular
 from pynn_wta.description.macrocolumn import Macrocolumn
@@ -28,13 +28,25 @@ from pynn_wta.description.rules import (
 )
 from pynn_wta.description.schedules import Schedule
 from pynn_wta.errors import FileError, PlatformError, ValidationError, WTAError, WTAWarning
+from pynn_wta.lazy import lazy_getattr as _lazy_getattr
 
 if TYPE_CHECKING:
+    from pynn_wta.data.cases import as_cases
     from pynn_wta.embedding import Embedded
     from pynn_wta.experiments import analyze_run, run_experiment
     from pynn_wta.runs.folder import read_run
+    from pynn_wta.runs.run import Run, Trial
     from pynn_wta.simulator import Simulator
+    from pynn_wta.sweeps.sweep import run_sweep
+    from pynn_wta.tasks.fit.estimators import WTAClassifier as WTAClassifier
+    from pynn_wta.tasks.fit.estimators import WTAClusterer as WTAClusterer
+    from pynn_wta.tasks.infer import infer
+    from pynn_wta.tasks.job import check_hardware, collect_job, export_job
+    from pynn_wta.tasks.track import track
+    from pynn_wta.theory.calibration import calibrate
+    from pynn_wta.theory.posterior import exact_posterior
 
+# The two estimators are left out, so that ``import *`` works without scikit-learn.
 __all__ = [
     "SEM",
     "WTA",
@@ -45,9 +57,12 @@ __all__ = [
     "Buffer",
     "Capacitor",
     "Connection",
+    "Context",
     "Decay",
+    "DiscreteModel",
     "DoubleExponential",
     "Embedded",
+    "Evidence",
     "FileError",
     "GaussianSEM",
     "Homeostasis",
@@ -63,20 +78,31 @@ __all__ = [
     "Prior",
     "RateCode",
     "Rectangular",
+    "Run",
     "SEMBias",
     "Schedule",
     "Simulator",
     "Softmax",
     "SpikeCode",
     "TraceSEM",
+    "Trial",
     "Uniform",
     "ValidationError",
     "WTAError",
     "WTAWarning",
     "analyze_run",
+    "as_cases",
+    "calibrate",
+    "check_hardware",
+    "collect_job",
+    "exact_posterior",
+    "export_job",
+    "infer",
     "read_run",
     "resized",
     "run_experiment",
+    "run_sweep",
+    "track",
 ]
 
 # Python started in a clone imports this folder, whatever is installed. The subpackages that setup.py
@@ -85,21 +111,29 @@ _clone = _Path(__file__).parent.parent
 if (_clone / "setup.py").is_file() and (_clone / "platforms").is_dir():
     __path__.append(str(_clone))
 
-# These need libraries that take a while to import, so they are loaded at their first use.
 _LAZY = {
+    "as_cases": "data.cases",
     "Embedded": "embedding",
-    "Simulator": "simulator",
     "analyze_run": "experiments",
-    "read_run": "runs.folder",
     "run_experiment": "experiments",
+    "read_run": "runs.folder",
+    "Run": "runs.run",
+    "Trial": "runs.run",
+    "Simulator": "simulator",
+    "run_sweep": "sweeps.sweep",
+    "WTAClassifier": "tasks.fit.estimators",
+    "WTAClusterer": "tasks.fit.estimators",
+    "infer": "tasks.infer",
+    "check_hardware": "tasks.job",
+    "collect_job": "tasks.job",
+    "export_job": "tasks.job",
+    "track": "tasks.track",
+    "calibrate": "theory.calibration",
+    "exact_posterior": "theory.posterior",
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _LAZY:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(_importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+    __getattr__ = _lazy_getattr(__name__, _LAZY)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return __all__
