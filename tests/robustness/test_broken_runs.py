@@ -14,6 +14,7 @@ from pynn_wta.files import write_text
 from pynn_wta.runs.checkpoints import Checkpoints
 from pynn_wta.runs.folder import RUN_FILES, read_run
 from pynn_wta.runs.session import Options, Session, make_run
+from pynn_wta.runs.stages import Stage
 
 EVERY_STRETCH = ("--checkpoint-interval", 0)
 NO_FIGURES = "import pynn_wta.tasks.network_file as task; task.analyse = lambda _: task.Report('quick')"
@@ -176,3 +177,26 @@ def test_data_files_of_one_name_each_have_a_checksum(tmp_path):
     files[0].write_text("changed")
     with pytest.raises(wta.FileError, match=r"began with cat/0\.png"):
         make_run(tmp_path / "run", "test", {}, Options(resume=True), simulate, None)
+
+
+def test_ctrl_c_and_resume_on_standard_cells(network_file, tmp_path, monkeypatch):
+    network = wta.Network.load(network_file).replace("v1", firing__rate=100, bias_rule=None)
+    options = Options(platform="nest-portable", resume=True, checkpoint_interval=0, progress=False)
+    monkeypatch.setattr("pynn_wta.runs.session._STRETCH", 400)
+
+    def simulate(session):
+        session.run.network = session.present("training", network, {"pixels": np.eye(4)}, 200)
+
+    def trained(folder):
+        make_run(folder, "test", {}, options, simulate, lambda _: Report("test"))
+        return read_run(folder).network
+
+    def save_and_stop(*arguments, save=Stage.save):
+        save(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="--resume"):
+        patch.setattr(Stage, "save", save_and_stop)
+        trained(tmp_path / "broken")
+    resumed = trained(tmp_path / "broken")
+    assert resumed == trained(tmp_path / "unbroken") and np.ptp(resumed.weights("pixels->v1")) > 0.2
