@@ -14,7 +14,7 @@ import numpy as np
 from pynn_wta.analysis.belief import belief_from
 from pynn_wta.analysis.plots import tiled
 from pynn_wta.arrays import Floats
-from pynn_wta.data.bars import HORIZONTAL, SIDE, bar_images, flipped
+from pynn_wta.data.bars import HORIZONTAL, SIDE
 from pynn_wta.description.network import Network
 from pynn_wta.description.rules import PoissonSEM
 from pynn_wta.errors import ValidationError, unknown_name
@@ -23,6 +23,7 @@ from pynn_wta.experiments._dvs.footage import FRAME
 from pynn_wta.experiments._dvs.stages import DECISION
 from pynn_wta.experiments._dvs.steering import STEP, Steering
 from pynn_wta.experiments._tracking.cases import CASES
+from pynn_wta.experiments.bars import training_stimuli
 from pynn_wta.live.panels import Bars, Curves, Panel, Panels, Picture
 from pynn_wta.live.stepper import Stepper
 from pynn_wta.runs.folder import read_run
@@ -57,12 +58,11 @@ class BarsShow(Show):
     speed = 10
 
     def advance(self, sim: Stepper, steps: int) -> None:
-        rng, noise = generator(self.seed, "live", round(sim.time)), self.parameters.noise
-        orientations = rng.integers(2, size=steps)
-        images = flipped(bar_images(orientations, rng.integers(SIDE, size=steps)), noise, rng)
-        cues = flipped(orientations, noise, rng)
-        sim.step({"pixels": images, "orientation": cues}, self.parameters.duration)
-        self._image, self._cue = images[-1], "horizontal" if cues[-1] == HORIZONTAL else "vertical"
+        rng = generator(self.seed, "live", round(sim.time))
+        stimuli = training_stimuli(self.parameters.replace(images=steps), rng)
+        sim.step(stimuli, self.parameters.duration)
+        self._image = stimuli["pixels"][-1]
+        self._cue = "horizontal" if stimuli["orientation"][-1] == HORIZONTAL else "vertical"
 
     def panels(self, sim: Stepper) -> Panels:
         weights = sim.network().weights("pixels->v1")[0].reshape(-1, SIDE, SIDE, 2)[..., 1]

@@ -43,7 +43,7 @@ class View:
             for place, panel in zip(places, show.panels(sim), strict=True)
         ]
         rows = grid[1, :2].subgridspec(len(sim.recent), 1, height_ratios=[2] + [1] * (len(sim.recent) - 1))
-        rasters = rows.subplots(sharex=True, squeeze=False)[:, 0]  # type: ignore[index]
+        rasters = rows.subplots(sharex=True, squeeze=False)[:, 0]
         self._rasters = {
             name: self._raster(axes, name) for name, axes in zip(sim.recent, rasters, strict=True)
         }

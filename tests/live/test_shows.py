@@ -103,11 +103,11 @@ def test_a_gif_needs_no_screen_and_its_frames_differ(command, tmp_path, monkeypa
 
 
 def test_a_show_can_start_from_a_run(command, tmp_path):
-    trained = make_show("bars", {"prior_neurons": 3}, 0).network.initialised(7)
-    write_run(tmp_path, Run("bars", {"prior_neurons": 3}, network=trained))
+    trained = make_show("bars", {"prior_neurons": 6}, 0).network.initialised(7)
+    write_run(tmp_path, Run("bars", {"prior_neurons": 6}, network=trained))
     assert make_show("bars", {"noise": 0.3}, 0, weights=tmp_path).network == trained
     assert "is one of 'bars'" in command("watch", "tracking", "--weights", tmp_path, status=2).stderr
-    refusal = command("watch", "bars", "--weights", tmp_path, "--set", "prior_neurons=4", status=2)
+    refusal = command("watch", "bars", "--weights", tmp_path, "--set", "prior_neurons=8", status=2)
     assert "only change the stimuli" in refusal.stderr
 
 

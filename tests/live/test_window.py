@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from pynn_wta.live import window
+from pynn_wta.live.shows import make_show
+from pynn_wta.live.stepper import Stepper
 
 
 @pytest.fixture
@@ -41,3 +43,19 @@ def test_without_a_screen_or_a_toolkit_it_says_what_to_do(command, monkeypatch, 
     monkeypatch.setattr(window, "_TOOLKITS", (toolkit,))
     message = command("watch", "bars", status=2).stderr
     assert advice in message and "--save FILE.gif" in message
+
+
+def test_a_refused_value_pauses_the_view_and_shows_why():
+    window.pyplot.switch_backend("agg")
+    show, figure = make_show("bars", {}, 0), window.pyplot.figure()
+    with Stepper(show.network, timestep=2) as sim:  # too coarse for the prior's highest rate
+        played = window.Window(figure, "bars", show, sim, speed=1)
+        slider = played.sliders["orientation: prior rate (Hz)"]
+        slider.set_val(1)
+        played._play_frame()
+        assert played.is_paused and any("more than one spike" in text.get_text() for text in figure.texts)
+        slider.set_val(0.2)
+        played._step()
+        played._play_frame()
+        assert sim.time == 400 and not any("more than one spike" in text.get_text() for text in figure.texts)
+    window.pyplot.close(figure)
