@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ from pynn_wta.experiments._dvs.footage import FRAME, Recording, Spliced
 from pynn_wta.runs.run import Run, Trial
 from pynn_wta.runs.session import Session
 
-RUN_TIME = "20 s"
+RUN_TIME = "15 s"
 TAKES = ("data", "weights")
 _SIDE = 32
 _LONGEST = 600_000.0  # ms
@@ -152,7 +153,8 @@ def _load(parameters: Parameters, data: Path | None) -> dict[Path, Recording]:
         if not shortest <= events.duration <= _LONGEST:
             raise wta.FileError(
                 f"{file} lasts {events.duration / 1000:,.1f} s, but must last from {shortest / 1000:.1f} to "
-                f"{_LONGEST / 1000:.0f} s. `pynn-wta events convert --stop MS` cuts a file, and `pynn-wta fit` takes short ones."
+                f"{_LONGEST / 1000:.0f} s. `pynn-wta events convert --stop MS` cuts a file, "
+                "and `pynn-wta fit` takes short ones."
             )
         recordings[file] = events
     # Tables and arrays do not state their sensor, so all share the largest.
@@ -168,9 +170,11 @@ def _load(parameters: Parameters, data: Path | None) -> dict[Path, Recording]:
 
 
 def _named(name: str, files: list[Path]) -> Path:
-    found = [file for file in files if name in (file.name, file.stem)] or [
-        file for file in files if name in file.name
-    ]
+    found = (
+        [file for file in files if name in (file.name, file.stem)]
+        or [file for file in files if name in re.split(r"[\W_]", file.stem)]
+        or [file for file in files if name in file.name]
+    )
     if not found:
         raise wta.FileError(unknown_name("event file", name, [file.stem for file in files]))
     if len(found) > 1:

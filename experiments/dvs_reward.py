@@ -28,7 +28,7 @@ from pynn_wta.runs.folder import ArrayShelf
 from pynn_wta.runs.run import Run
 from pynn_wta.runs.session import Session
 
-RUN_TIME = "1 min"
+RUN_TIME = "90 s"
 _EPISODE = 10_000.0  # ms; each begins with the object in a new place
 
 

@@ -54,9 +54,11 @@ def note_objects(session: Session, objects: Sequence[str]) -> None:
 def train(session: Session, network: wta.Network, footage: Footage, duration: float) -> wta.Network:
     """Let the network learn from `duration` ms of footage, unless ``--weights`` gave one that has."""
     if given := session.given_network():
-        if "retina" not in given or given["retina"].grid != network["retina"].grid:
+        layers = [each.name for each in network.populations]
+        if any(name not in given for name in layers) or given["retina"].grid != network["retina"].grid:
             raise wta.ValidationError(
-                f"The network of --weights has no input 'retina' of the shape {network['retina'].grid}."
+                f"The network of --weights needs the populations {', '.join(layers)}, "
+                f"with a retina of the shape {network['retina'].grid}."
             )
         session.run.network = given
         return given
