@@ -67,11 +67,13 @@ def test_the_spikes_are_as_good_as_independent_samples():
     assert kl_divergence(exact_posterior(model, cases), smoothed(counts)).mean() < 1.3 * 3 / (2 * 400)
 
 
-@pytest.mark.parametrize(("sizes", "contexts", "zeros"), [([2, 3, 4], 1, 0.3), ([300, 2], 2, 0)])
-def test_every_posterior_is_within_the_tolerance(sizes, contexts, zeros):
+@pytest.mark.parametrize(
+    ("sizes", "contexts", "zeros", "count"), [([2, 3, 4], 1, 0.3, 80), ([2, 900], 2, 0, 210)]
+)
+def test_every_posterior_is_within_the_tolerance(sizes, contexts, zeros, count):
     rng = np.random.default_rng(1)
     model = random_model(rng, 4, sizes, contexts, zeros)
-    cases = possible_cases(model, 80, rng)
+    cases = possible_cases(model, count, rng)
     sampled, exact = infer(model, cases), infer(model, cases, exact=True)
     assert 0 < np.abs(sampled - exact).max() < 0.03
     assert not sampled[exact == 0].any()

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from tqdm import tqdm
 
 from pynn_wta.arrays import Integers
-from pynn_wta.description.discrete import DiscreteModel
+from pynn_wta.description.discrete import UNOBSERVED, DiscreteModel
+from pynn_wta.description.network import Network
 from pynn_wta.runs.session import Options
+from pynn_wta.seeds import child_seed
 from pynn_wta.simulator import Simulator
 from pynn_wta.theory.calibration import INPUT, OUTPUT, calibrate
 from pynn_wta.theory.information import largest_error
@@ -22,6 +24,7 @@ _DEVIATIONS = 5.5
 _ROUND = 1024  # ms of circuit time between looks at the counts
 # Circuits side by side share NEST's cost per time step, which is several times that of a sample.
 _MOST_CIRCUITS = 16
+_MANY_VALUES = 200  # of one variable; above this, as many cases at a time get a network of their own
 _VALUES_PER_CALL = 1_000_000  # spikes or counts, which bounds the memory
 
 
@@ -33,30 +36,57 @@ def spike_counts(model: DiscreteModel, cases: Integers, duration: int | None, op
     """
     distinct, inverse = np.unique(cases, axis=0, return_inverse=True)
     if options.platform == "nest":
-        circuits = math.gcd(duration or _ROUND, _MOST_CIRCUITS)
-        network = calibrate(model, output_rate=1000, circuits=circuits)
+        network = calibrate(model, output_rate=1000, circuits=math.gcd(duration or _ROUND, _MOST_CIRCUITS))
     else:
-        circuits, network, duration = 1, calibrate(model), duration or APPROXIMATE_DURATION
-    with (
-        Simulator(network, options.platform, options.seed, emulate=options.emulate) as sim,
-        tqdm(
-            desc="sampling", total=len(distinct), unit=" cases", disable=not options.progress, delay=1
-        ) as bar,
-    ):
-        if duration:
-            return _count(sim, distinct, duration // circuits, bar.update)[inverse]
-        counts = np.zeros((len(distinct), len(model.classes)), int)
-        unsure = np.arange(len(distinct))
-        while len(unsure):
-            counts[unsure] += _count(sim, distinct[unsure], _ROUND // circuits, lambda _: bar.update(0))
-            sure = largest_error(counts[unsure], _DEVIATIONS) <= TOLERANCE
-            unsure = unsure[~sure]
-            bar.update(np.count_nonzero(sure))
-        return counts[inverse]
+        network, duration = calibrate(model), duration or APPROXIMATE_DURATION
+    groups: Iterable[tuple[Network, Integers]] = [(network, distinct)]
+    if options.platform == "nest" and max(len(each.values) for each in model.variables) > _MANY_VALUES:
+        parts = np.array_split(distinct, math.ceil(len(distinct) / _MANY_VALUES))
+        groups = (_narrowed(network, part) for part in parts)
+    counts = []
+    with tqdm(
+        desc="sampling", total=len(distinct), unit=" cases", disable=not options.progress, delay=1
+    ) as bar:
+        for at, (circuit, group) in enumerate(groups):
+            seed = child_seed(options.seed, "cases", at)
+            with Simulator(circuit, options.platform, seed, emulate=options.emulate) as sim:
+                counts.append(
+                    _count(sim, group, duration, bar.update)
+                    if duration
+                    else _until_sure(sim, group, bar.update)
+                )
+    return np.concatenate(counts)[inverse]
+
+
+def _narrowed(network: Network, cases: Integers) -> tuple[Network, Integers]:
+    """Drop the inputs that these cases leave silent, as every input costs time at each output spike."""
+    code, (connection,) = network[INPUT].code, network.connections
+    used = [np.unique(np.maximum(column, 0)) for column in cases.T]
+    firsts = np.cumsum(code.values) - code.values
+    kept = np.concatenate([first + values for first, values in zip(firsts, used, strict=True)])
+    narrow = network.with_parts(
+        network[INPUT].replace(code=code.replace(values=tuple(map(len, used)))),
+        connection.replace(weights=network.weights(connection.name)[0][:, kept]),
+    )
+    renumbered = np.column_stack([np.searchsorted(*pair) for pair in zip(used, cases.T, strict=True)])
+    return narrow, np.where(cases == UNOBSERVED, UNOBSERVED, renumbered)
+
+
+def _until_sure(sim: Simulator, cases: Integers, progress: Callable[[int], object]) -> Integers:
+    counts = _count(sim, cases, _ROUND, lambda _: progress(0))
+    unsure = np.arange(len(cases))
+    while True:
+        sure = largest_error(counts[unsure], _DEVIATIONS) <= TOLERANCE
+        progress(int(sure.sum()))
+        if sure.all():
+            return counts
+        unsure = unsure[~sure]
+        counts[unsure] += _count(sim, cases[unsure], _ROUND, lambda _: progress(0))
 
 
 def _count(sim: Simulator, cases: Integers, duration: int, progress: Callable[[int], object]) -> Integers:
     output = sim.network().population(OUTPUT)
+    duration //= output.sites
     longest = _VALUES_PER_CALL // output.sites
     at_once = max(1, min(longest // duration, _VALUES_PER_CALL // output.size))
     counts = np.zeros((len(cases), output.depth), int)
