@@ -24,7 +24,7 @@ from pynn_wta.theory.tracking import Estimate, Trials, tuning
 from pynn_wta.theory.tracking.filters import VELOCITIES
 from pynn_wta.theory.tracking.world import rmse
 
-RUN_TIME = "1 min"
+RUN_TIME = "80 s"
 
 COLUMNS = ("position", "velocity")
 _REFERENCE = {"noise_5": "", "outliers": "_outliers"}  # the cases of the headline metrics, and their suffixes
