@@ -3,7 +3,7 @@
 import numpy as np
 
 import pynn_wta as wta
-from pynn_wta.analysis.belief import decode_belief
+from pynn_wta.analysis import decode_belief
 
 PIXELS, FLIPPED = 61, 0.15
 bars = np.abs(np.arange(PIXELS) - np.arange(PIXELS)[:, None]) <= 2  # a bar at each place
