@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pynn_wta.arrays import Floats, Integers
+from pynn_wta.arrays import Array, Floats, Integers
 
 UNLABELLED = -1
 
@@ -26,7 +26,7 @@ def votes(counts: Integers, neuron_labels: Integers, classes: int) -> Integers:
 
 
 def _one_hot(labels: Integers, classes: int) -> Integers:
-    return (np.asarray(labels)[:, None] == np.arange(classes)).astype(np.int64)
+    return np.asarray(np.asarray(labels)[:, None] == np.arange(classes), np.int64)
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Scores:
     confusion: Floats
 
 
-def score(class_votes: Integers, labels: Integers) -> Scores:
+def score(class_votes: Array, labels: Integers) -> Scores:
     """Score the class with the most spikes. A tie counts as its expected result when broken at random.
 
     With C[i, j] the share of the presentations predicted j that are i, and Q[i, j] the share of their spikes

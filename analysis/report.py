@@ -8,7 +8,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, SupportsFloat
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,7 @@ class Report:
     def metric(
         self,
         name: str,
-        value: float,
+        value: SupportsFloat,
         meaning: str,
         *,
         exact: float | None = None,

@@ -6,30 +6,25 @@ python examples/export_to_spinnaker.py [MODEL.toml CASES.csv [JOB]]
 import sys
 from pathlib import Path
 
-from pynn_wta import PlatformError
-from pynn_wta.data.cases import as_cases
-from pynn_wta.description.discrete import DiscreteModel
-from pynn_wta.runs.run import Trial
-from pynn_wta.tasks.job import check_hardware, export_job
-from pynn_wta.theory.calibration import calibrate
+import pynn_wta as wta
 
 diagnosis = Path(__file__).parent / "diagnosis"
 model_file, cases_file = sys.argv[1:3] or (diagnosis / "model.toml", diagnosis / "cases.csv")
 job = sys.argv[3] if len(sys.argv) > 3 else "spinnaker-job"
 
 # A circuit with a neuron for each class, whose shares of the spikes are the posterior.
-model = DiscreteModel.load(model_file)
-network = calibrate(model)
+model = wta.DiscreteModel.load(model_file)
+network = wta.calibrate(model)
 
 # Five seconds of each case give about 1,000 samples.
-trial = Trial({"variables": as_cases(model, cases_file).values}, duration=5000, record="classes")
+trial = wta.Trial({"variables": wta.as_cases(model, cases_file).values}, duration=5000, record="classes")
 
-script = export_job(network, trial, "spinnaker", job, name=Path(model_file).stem)
+script = wta.export_job(network, trial, "spinnaker", job, name=Path(model_file).stem)
 print(f"Wrote {script}, for the classes {', '.join(model.classes)}.")
 
 try:
-    fit = check_hardware(network, trial, "spinnaker")
-except PlatformError as error:  # only the check needs sPyNNaker
+    fit = wta.check_hardware(network, trial, "spinnaker")
+except wta.PlatformError as error:  # only the check needs sPyNNaker
     print(f"Not checked: {error}")
 else:
     for finding in fit.findings:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import pynn_wta as wta
 from pynn_wta.analysis.report import Report
@@ -57,7 +58,12 @@ def network(parameters: Parameters) -> wta.Network:
 
 
 def footage(parameters: Parameters, seed: int, data: Path | None = None) -> Simulated:
-    motion = {"speed": parameters.speed, "wander": 60, "turn": parameters.turn, "pause": stages.DECISION}
+    motion: dict[str, Any] = {
+        "speed": parameters.speed,
+        "wander": 60,
+        "turn": parameters.turn,
+        "pause": stages.DECISION,
+    }
     return Simulated(Scene(parameters.objects, 64, 64, 28, noise=parameters.noise, **motion), seed)
 
 

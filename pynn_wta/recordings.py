@@ -52,7 +52,7 @@ def spike_arrays(trains: Sequence[neo.SpikeTrain]) -> tuple[Floats, Integers]:
 def in_ms(times: pq.Quantity) -> Floats:
     """Return times as plain numbers of ms."""
     same = times.dimensionality.string == "ms"  # rescaling is slow, even by a factor of 1
-    return np.asarray(times.magnitude, float) * (1.0 if same else float(times.units.rescale(pq.ms)))
+    return np.asarray(times.magnitude * (1.0 if same else float(times.units.rescale(pq.ms))), float)
 
 
 def make_segment(

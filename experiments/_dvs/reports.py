@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -138,7 +139,8 @@ def _add_second_layer(
     figure, grid = plots.new_figure(
         views, size=(8, 0.9 + views * (0.6 + 0.18 * min(len(rows), 30))), squeeze=False, sharex=True
     )
-    shades = ListedColormap(["white", *(_colour(label) for label in range(len(names)))])
+    colours: list[Any] = ["white", *(_colour(label) for label in range(len(names)))]
+    shades = ListedColormap(colours)
     for view, axes in enumerate(grid[:, 0]):
         extent = (0, seconds, -0.5, len(rows) - 0.5)
         axes.imshow(

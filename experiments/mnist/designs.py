@@ -13,8 +13,11 @@ from pynn_wta.description.firing import LOG_RANGE
 
 SIDE = 28
 RULE = wta.TraceSEM(rate=1, c=math.exp(LOG_RANGE), decay=0.8, max_step=LOG_RANGE / 10, bounds=(0, LOG_RANGE))
-BOTTOM_UP = {"rule": RULE, "weights": wta.Uniform(LOG_RANGE * (1 - 1 / 200), LOG_RANGE)}
-TOP_DOWN = {"rule": RULE, "weights": wta.Uniform(LOG_RANGE * (1 / 6 - 1 / 200), LOG_RANGE / 6)}
+BOTTOM_UP: dict[str, Any] = {"rule": RULE, "weights": wta.Uniform(LOG_RANGE * (1 - 1 / 200), LOG_RANGE)}
+TOP_DOWN: dict[str, Any] = {
+    "rule": RULE,
+    "weights": wta.Uniform(LOG_RANGE * (1 / 6 - 1 / 200), LOG_RANGE / 6),
+}
 
 # The factor φ on a neuron's first, second, ... top-down spike in one image.
 GROWING_GAIN = (1.5, 1.8, 2.19, 2.7, 3.0)
@@ -58,7 +61,7 @@ def integration(
     hidden_neurons: int = 38, top_neurons: int = 99, top_down: int | str = "none", width: int = SIDE
 ) -> wta.Network:
     """Return two hierarchies, "_a" and "_b", under one circuit. Each sees images of `width` columns."""
-    parts = [wta.WTA("integration", 98, wta.Accumulate(threshold=19.2558, interval=15))]
+    parts: list[Any] = [wta.WTA("integration", 98, wta.Accumulate(threshold=19.2558, interval=15))]
     for half in ("_a", "_b"):
         parts += hierarchy(half, hidden_neurons, top_neurons, top_down, width)
         parts += [

@@ -58,7 +58,7 @@ def pynn() -> Any:
         environment["PATH"] = os.pathsep.join(folders)
     try:
         with mock.patch.dict(os.environ, environment), quietly():
-            nest = importlib.import_module("nest")
+            nest: Any = importlib.import_module("nest")
             nest.verbosity = nest.VerbosityLevel.FATAL
             return importlib.import_module("pyNN.nest")
     except (ImportError, AttributeError) as error:

@@ -160,5 +160,5 @@ Rate: TypeAlias = Annotated[float, Real(least=0, unit="Hz")]
 Time: TypeAlias = Annotated[float, Real(above=0, unit="ms")]
 Span: TypeAlias = Annotated[float, Real(above=0, most=MAX_MEMORY, unit="ms")]
 Shape: TypeAlias = Annotated[tuple[int, ...], Several(Whole())]
-Numbers: TypeAlias = Annotated[Floats, numbers_array]
+Numbers: TypeAlias = Annotated[Any, numbers_array]  # given as anything array-like, and stored as an array
 State: TypeAlias = Annotated[Mapping[str, Floats], NamedArrays]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -136,7 +136,8 @@ def _draw_box(axes: Axes, population: Population, place: Floats) -> None:
     colour = "#fdf1d6" if isinstance(population, Prior) else "#eeeeee"
     box = FancyBboxPatch(
         tuple(place - _BOX / 2),
-        *_BOX,
+        _BOX[0],
+        _BOX[1],
         boxstyle="round,pad=0,rounding_size=0.1",
         facecolor=colour if isinstance(population, Source) else "#dbe8f6",
         edgecolor="#1b3a5c",
@@ -157,9 +158,23 @@ def _draw_arrow(axes: Axes, arrow: _Arrow, curve: Floats) -> Floats:
     inside = (np.abs(points[:, None] - curve[[0, -1]]) < _BOX / 2 + 0.02).all(axis=2).any(axis=1)
     # Matplotlib shortens only the last piece to make room for the head, so that piece must be long enough.
     shown = np.delete(points[~inside], [*range(1, 8), *range(-8, -1)], axis=0)
-    style = {"arrowstyle": arrow.style, "mutation_scale": 14, "color": arrow.colour, "linewidth": 1.3}
+    style: dict[str, Any] = {
+        "arrowstyle": arrow.style,
+        "mutation_scale": 14,
+        "color": arrow.colour,
+        "linewidth": 1.3,
+    }
     axes.add_patch(FancyArrowPatch(path=Path(shown), **style))
     middle: Floats = points[len(points) // 2]
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-    axes.text(*middle, arrow.label, ha="center", va="center", fontsize=7.5, color=arrow.colour, bbox=backing)
+    axes.text(
+        middle[0],
+        middle[1],
+        arrow.label,
+        ha="center",
+        va="center",
+        fontsize=7.5,
+        color=arrow.colour,
+        bbox=backing,
+    )
     return middle

@@ -32,8 +32,12 @@ class Spec:
     def __post_init__(self) -> None:
         self._check(self.__dataclass_fields__)
 
+    def _field_checks(self) -> dict[str, Check]:
+        kind: type = type(self)
+        return _checks(kind)
+
     def _check(self, names: Mapping[str, object]) -> None:
-        for name, check in _checks(type(self)).items():
+        for name, check in self._field_checks().items():
             if name in names:
                 object.__setattr__(self, name, checked(f"{self.label}: {name}", getattr(self, name), check))
         self.validate()
@@ -53,7 +57,7 @@ class Spec:
 
     def fields(self) -> dict[str, Any]:
         """Return the parameters by name."""
-        return {name: getattr(self, name) for name in _checks(type(self))}
+        return {name: getattr(self, name) for name in self._field_checks()}
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed. The others stay the same objects."""
@@ -86,7 +90,7 @@ def default_of(field: dataclasses.Field[Any]) -> Any:
 
 
 @functools.cache
-def _checks(cls: type[Spec]) -> dict[str, Check]:
+def _checks(cls: type) -> dict[str, Check]:
     hints = typing.get_type_hints(cls, include_extras=True)
     return {field.name: _check_for(hints[field.name]) for field in dataclasses.fields(cls)}
 

@@ -38,7 +38,8 @@ class Stepper(Simulator):
         batches = self._run(sequence, True, False, {"record": tuple(self.recent)}, None, None)
         recording = joined([(start + sequence.edges[first], piece) for first, _, piece in batches])
         for name, new in recording.spikes.items():
-            times, neurons = map(np.concatenate, zip(self.recent[name], new, strict=True))
+            times = np.concatenate([self.recent[name].times, new.times])
+            neurons = np.concatenate([self.recent[name].neurons, new.neurons])
             kept = times >= self.time - MEMORY
             self.recent[name] = Spikes(times[kept], neurons[kept])
 

@@ -122,7 +122,7 @@ def _packed_signal(signal: Any) -> neo.AnalogSignal:
     if isinstance(signal, neo.AnalogSignal):
         timing = {"start_ms": float(in_ms(signal.t_start)), "period_ms": float(in_ms(signal.sampling_period))}
     else:
-        timing = {"times_ms": in_ms(signal.times).tolist()}  # type: ignore[dict-item]
+        timing = {"times_ms": in_ms(signal.times).tolist()}
     return neo.AnalogSignal(
         signal.magnitude.reshape(-1, 1),
         units=signal.units,

@@ -173,7 +173,7 @@ def _check_volume(
     stage: str, network: Network, steps: float, presentations: int, options: Mapping[str, Any]
 ) -> None:
     """The Simulator sees one stretch at a time, but the stage keeps the recordings of all."""
-    names = [part.name for part in (*network.populations, *network.connections)]
+    names = [each.name for each in network.populations] + [each.name for each in network.connections]
     neurons = sum(
         network.population(name).size for name in names_in("population", options["potentials"], names)
     )

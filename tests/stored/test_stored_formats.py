@@ -40,7 +40,9 @@ def test_a_run_folder_opens_whole():
 def test_a_checkpoint_resumes(command):
     result = command("run", "phases.toml", "--resume", "--out", "unfinished")
     assert "training" not in result.stderr
-    assert np.array_equal(*(wta.read_run(name).network.weights("pixels->v1") for name in ("unfinished", "run")))
+    assert np.array_equal(
+        *(wta.read_run(name).network.weights("pixels->v1") for name in ("unfinished", "run"))
+    )
 
 
 def test_a_fitted_model_predicts(command):
