@@ -3,7 +3,7 @@
 import numpy as np
 
 import pynn_wta as wta
-from pynn_wta.analysis.spikes import spike_counts
+from pynn_wta.analysis import spike_counts
 
 place = wta.Macrocolumn("place", shape=20, width=2, diffusion=0.1)
 # P(left), P(right) at each place. In the kernel's 10 ms the macrocolumn fires 40 spikes.
