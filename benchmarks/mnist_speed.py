@@ -34,7 +34,7 @@ def time_stock(images: Array) -> tuple[float, float]:
     sim = session.sim
     with quietly():
         cells = {"pixels": sim.Population(network["pixels"].size, sim.SpikeSourcePoisson(rate=0.0))}
-        for connection, strongest in zip(network.connections, (0.1, 0.5), strict=True):
+        for connection, strongest in zip(network.connections, (0.04, 0.3), strict=True):
             target, sources = network[connection.target], network.sources(connection.name)
             circuits = cells[target.name] = sim.Population(
                 target.size, sim.IF_curr_exp(tau_syn_E=5.0, tau_syn_I=2.0)

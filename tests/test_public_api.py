@@ -1,5 +1,6 @@
 """Pins the public names, their parameters, and the flags. Run this file as a script to pin additions."""
 
+import functools
 import importlib
 import importlib.util
 import inspect
@@ -42,7 +43,7 @@ def members(name, member):
         attribute = inspect.getattr_static(member, key)
         if key.startswith(("_", "set_")):  # scikit-learn generates the latter
             continue
-        if isinstance(attribute, property):
+        if isinstance(attribute, property | functools.cached_property):
             yield f"{name}.{key}"
         elif inspect.isroutine(attribute):
             yield from parameters(f"{name}.{key}", getattr(member, key))
