@@ -78,13 +78,13 @@ class Selectivity(NamedTuple):
     """For each neuron, the label that it fires most for, and how exclusively: from 0 to 1, or NaN if silent."""
 
     preferred: Array
-    index: Floats
+    strength: Floats
 
 
 def selectivity(recording: Recording, population: str, labels: ArrayLike) -> Selectivity:
     """Return what each neuron responds to, given a label for each presentation.
 
-    The index is (best − rest) / (best + rest), where `best` is the neuron's mean rate for its preferred label
+    The strength is (best − rest) / (best + rest), where `best` is the neuron's mean rate for its preferred label
     and `rest` is the mean of its mean rates for the others.
     """
     counts = spike_counts(recording, population)

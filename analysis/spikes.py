@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import neo
 import numpy as np
 
@@ -9,7 +11,7 @@ from pynn_wta.arrays import Floats, Integers
 from pynn_wta.errors import ValidationError, unknown_name
 from pynn_wta.recordings import count_spikes, in_ms, presentations_of, spike_arrays, trains_by_population
 
-Recording = neo.Segment | neo.Block
+Recording: TypeAlias = neo.Segment | neo.Block
 
 
 def segment_of(recording: Recording) -> neo.Segment:

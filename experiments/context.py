@@ -64,8 +64,8 @@ def network(parameters: Parameters) -> wta.Network:
     # The rule's window is closed at both ends: this one spans as many steps as the PSP.
     between = settling_rule(1.0, window=interval - 0.9)
     return wta.Network(
-        wta.Input("image", wta.BinaryCode(PIXELS, _INPUT_RATE)),
-        wta.Input("surround", wta.BinaryCode(SURROUND, _INPUT_RATE)),
+        wta.Input("image", wta.BinaryCode((PIXELS,), _INPUT_RATE)),
+        wta.Input("surround", wta.BinaryCode((SURROUND,), _INPUT_RATE)),
         *(wta.WTA(cause, neurons, firing) for cause, neurons in SIZES.items()),
         wta.Connection("image", "object", kernel=LONG_BINARY_PSP, rule=rule),
         wta.Connection("surround", "scene", kernel=LONG_BINARY_PSP, rule=rule),

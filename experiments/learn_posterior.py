@@ -124,7 +124,7 @@ def simulate(session: Session, parameters: Parameters) -> None:
 def _probabilities(circuit: wta.Network) -> Floats:
     """Return e to the weights from each active pixel and then from each cue, with a row per neuron."""
     pixels, cues = (circuit.weights(name)[0] for name in CONNECTIONS)
-    return np.exp(np.hstack([pixels[:, 1::2], cues]))
+    return np.asarray(np.exp(np.hstack([pixels[:, 1::2], cues])))
 
 
 def analyse(run: Run) -> Report:
@@ -165,8 +165,9 @@ def _thesis(report: Report, run: Run, exact: Floats, exact_six: Floats) -> None:
     report.figure(six_images(thesis_cases(), {**series, "exact": exact_six}), "Figure 4.24 and table 4.9.")
     _training(report, run, "single c")
     figure, axes = plots.new_figure(size=(5, 2.8))
-    axes.plot(SEARCHED_C, [thesis_kl(score, run.arrays[f"c = {c}: six"]) for c in SEARCHED_C], "o-")
-    axes.set(xlabel="c", ylabel="KL from the thesis's score", ylim=(0, None))
+    divergences = [thesis_kl(score, run.arrays[f"c = {c}: six"]) for c in SEARCHED_C]
+    axes.plot(SEARCHED_C, divergences, "o-")
+    axes.set(xlabel="c", ylabel="KL from the thesis's score", ylim=(0, 1.3 * max(divergences)))
     report.figure(
         figure,
         "Figure 4.22: the search over c, from the same starting weights. Settled weights all hold ln c, which a "

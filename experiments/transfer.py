@@ -152,7 +152,8 @@ def analyse(run: Run) -> Report:
 def _calibrated(report: Report, run: Run) -> None:
     seconds = _MOMENTS * run.parameters["duration"] / 1000
     figure, panels = plots.new_figure(1, 4, (9, 3), sharey=True)
-    rows, final = [], {}
+    rows: list[list[object]] = []
+    final = {}
     for at, (name, condition) in enumerate(CONDITIONS.items()):
         exact, counts = (
             exact_posterior(condition.model(), run.arrays[f"cases {name}"]),
@@ -161,8 +162,10 @@ def _calibrated(report: Report, run: Run) -> None:
         errors = [mean_kl(exact, so_far) for so_far in counts.swapaxes(0, 1)]
         floors = [sampling_floor(exact, spikes, np.random.default_rng(0)) for spikes in counts.sum(axis=2).T]
         final[name] = errors[-1]
-        steps = [mean_kl(exact, step) for step in run.arrays.get(f"steps {name}", [])] or [None, None]
-        rows.append([name.replace("_", ", "), entropy(exact).mean(), *steps, errors[-1], floors[-1]])
+        steps = [mean_kl(exact, step) for step in run.arrays.get(f"steps {name}", [])]
+        rows.append(
+            [name.replace("_", ", "), entropy(exact).mean(), *(steps or [None, None]), errors[-1], floors[-1]]
+        )
         axes = panels[min(at, 3)]
         axes.loglog(seconds, errors, "x" if condition.poisson else "o", markersize=4, label=_label(condition))
         if not condition.poisson:

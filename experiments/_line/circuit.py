@@ -27,7 +27,7 @@ def thesis_network(setting: Setting, pixels: int = PIXELS) -> wta.Network:
     model, kernel = line_model(pixels), thesis_kernel(setting)
     likelihood = np.concatenate([probability_table(pixel) for pixel in model.evidence]).T
     return wta.Network(
-        wta.Input("pixels", wta.BinaryCode(pixels, setting.input_rate)),
+        wta.Input("pixels", wta.BinaryCode((pixels,), setting.input_rate)),
         wta.Input("cue", wta.OneHotCode(CLASSES, setting.prior_rate)),
         wta.WTA("classes", CLASSES, wta.Softmax(200)),
         wta.Connection("pixels", "classes", kernel=kernel, weights=np.log(likelihood)),

@@ -48,4 +48,4 @@ _SHARES = {
 
 def shares(table: str) -> Floats:
     """Return a table's simulated shares of spikes, in the shape (images, classes)."""
-    return np.array([image.split() for image in _SHARES[table].split("|")], float) / 1000
+    return np.array([[int(share) / 1000 for share in image.split()] for image in _SHARES[table].split("|")])

@@ -54,7 +54,7 @@ def analyse(run: Run) -> Report:
     report.metric("cross_follows_prior", follows.mean(), meaning)
     uncued = selectivity(run.segment("sweep without prior"), "v1", every_bar()[0])
     meaning = "Without the prior: mean of (preferred − other) / (preferred + other)"
-    report.metric("orientation_selectivity", np.nan_to_num(uncued.index).mean(), meaning)
+    report.metric("orientation_selectivity", np.nan_to_num(uncued.strength).mean(), meaning)
 
     _learning(report, run)
     _sweep(report, sweep, counts)

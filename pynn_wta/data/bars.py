@@ -14,7 +14,8 @@ def bar_images(orientations: Integers, centres: Integers) -> Array:
     """Return clean images, true on the bar. A bar near the edge is cut off."""
     on_bar = np.abs(np.arange(SIDE) - np.asarray(centres)[:, None]) <= BAR_WIDTH // 2
     horizontal = np.asarray(orientations)[:, None, None] == HORIZONTAL
-    return np.where(horizontal, on_bar[:, :, None], on_bar[:, None, :])
+    images: Array = np.where(horizontal, on_bar[:, :, None], on_bar[:, None, :])
+    return images
 
 
 def flipped(values: Array, chance: float, rng: np.random.Generator) -> Array:

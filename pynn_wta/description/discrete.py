@@ -161,7 +161,7 @@ class DiscreteModel:
         return {key: value for key, value in document.items() if value}
 
     def _check_contexts_agree_with(self, prior: Sequence[float]) -> None:
-        for index in np.flatnonzero(np.equal(prior, 0)):
+        for index in np.flatnonzero(np.equal(prior, 0)).tolist():
             for context in self.context:
                 if any(row[index] for row in context.prior):
                     raise ValidationError(
