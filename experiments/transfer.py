@@ -162,7 +162,7 @@ def _calibrated(report: Report, run: Run) -> None:
         errors = [mean_kl(exact, so_far) for so_far in counts.swapaxes(0, 1)]
         floors = [sampling_floor(exact, spikes, np.random.default_rng(0)) for spikes in counts.sum(axis=2).T]
         final[name] = errors[-1]
-        steps = [mean_kl(exact, step) for step in run.arrays.get(f"steps {name}", [])]
+        steps: list[float | None] = [mean_kl(exact, step) for step in run.arrays.get(f"steps {name}", [])]
         rows.append(
             [name.replace("_", ", "), entropy(exact).mean(), *(steps or [None, None]), errors[-1], floors[-1]]
         )

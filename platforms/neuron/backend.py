@@ -59,7 +59,9 @@ class NeuronBackend(PortableBackend):
 def _dismantle(sim: Any) -> None:
     """Remove a finished network. NEURON would go on simulating its cells in every later run."""
     state = sim.simulator.state
-    models = [cell._cell for recorder in state.recorders for cell in getattr(recorder.population, "all_cells", ())]
+    models = [
+        cell._cell for recorder in state.recorders for cell in getattr(recorder.population, "all_cells", ())
+    ]
     release(sim)
     sim.simulator.initializer.clear()
     state.clear()

@@ -120,7 +120,9 @@ def test_real_digits_are_learned_without_labels(command, shared_data, tmp_path):
 
 
 def test_the_best_preset_learns_from_one_spike_per_image(command, stripes, tmp_path):
-    command("run", "mnist", "--data", stripes, "--set=preset=best", "--set=top_neurons=101", "--out", tmp_path)
+    command(
+        "run", "mnist", "--data", stripes, "--set=preset=best", "--set=top_neurons=101", "--out", tmp_path
+    )
     assert metrics(tmp_path)["accuracy"] == 1
     assert metrics(tmp_path)["spikes_per_image"] == 1
     wins = read_run(tmp_path).network["top"].state["spike_counts"]

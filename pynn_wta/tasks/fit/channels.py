@@ -100,9 +100,8 @@ class Reals(Numeric):
 
     def log_likelihoods(self, levels: Floats, prototypes: Floats) -> Floats:
         observed = np.isfinite(levels).sum(axis=1, keepdims=True)
-        return (
-            -(squared_distances(levels, prototypes) / self.variance + observed * math.log(self.variance)) / 2
-        )
+        deviance = squared_distances(levels, prototypes) / self.variance + observed * math.log(self.variance)
+        return np.asarray(-deviance / 2)
 
     def widened(self, other: Self, prototypes: Floats) -> tuple[Self, Floats]:
         wider, levels = super().widened(other, prototypes)

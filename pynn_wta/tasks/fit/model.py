@@ -137,7 +137,7 @@ class Model:
         return bool(
             self.numeric
             and numbers.dtype.kind == "f"
-            and np.isnan(numbers).any(axis=0)[self.numeric.columns].any()
+            and np.asarray(np.isnan(numbers).any(axis=0))[self.numeric.columns].any()
         )
 
     def store(self, run: Run, *, gaps: bool) -> None:
@@ -161,12 +161,11 @@ class Model:
         try:
             plain = run.notes["model"]
             check_format(plain, MODEL_FORMAT, "fitted model")
-            layout = Layout(
-                **{
-                    key: tuple(value) if isinstance(value, list) else value
-                    for key, value in plain["layout"].items()
-                }
-            )
+            fields: dict[str, Any] = {
+                key: tuple(value) if isinstance(value, list) else value
+                for key, value in plain["layout"].items()
+            }
+            layout = Layout(**fields)
             channels = tuple(
                 kinds[name](
                     **{
