@@ -6,6 +6,7 @@ from typing import Any
 
 import neo
 import numpy as np
+from matplotlib import colormaps
 from scipy import sparse
 
 from pynn_wta.analysis import plots
@@ -21,6 +22,7 @@ from pynn_wta.runs.run import Run
 
 DIGITS = 10
 _SHOWN_NEURONS = 120
+_INK = colormaps["gray_r"].with_extremes(bad="#dbe4f0")  # shows the gaps between white tiles
 
 # Accuracy, confidence and confidence error without feedback: the paper's means over ten runs.
 _PUBLISHED = {"hierarchical": (0.854, 0.890, 0.131), "integration": (0.9284, 0.9202, 0.0801)}
@@ -59,7 +61,7 @@ def analyse(run: Run) -> Report:
         report.metric("input_spikes_per_image", expected, "Expected from the rates of the first test images")
     if parameters.design == "integration":
         _add_halves(report, run)
-    _add_curve(report, run, output, scores)
+    _add_curve(report, run, output)
 
     order = np.argsort(np.where(names < 0, DIGITS, names), kind="stable")
     _add_features(report, run.trained, output, order[names[order] >= 0] if (names >= 0).any() else order)
@@ -102,8 +104,9 @@ def _neuron_labels(segment: neo.Segment, population: str) -> Integers:
     return label_neurons(_counts(segment, population), presentation_values(segment, "digit"), DIGITS)
 
 
-def _scores(segment: neo.Segment, population: str, names: Integers) -> Scores:
-    return score(votes(_counts(segment, population), names, DIGITS), presentation_values(segment, "digit"))
+def _scores(segment: neo.Segment, population: str, names: Integers, first: int | None = None) -> Scores:
+    counts, digits = _counts(segment, population), presentation_values(segment, "digit")
+    return score(votes(counts, names, DIGITS)[:first], digits[:first])
 
 
 def _add_halves(report: Report, run: Run) -> None:
@@ -115,26 +118,27 @@ def _add_halves(report: Report, run: Run) -> None:
             report.metric(f"{measure}_{half}", getattr(scores, measure), f"Of hierarchy {half}, tested alone")
 
 
-def _add_curve(report: Report, run: Run, output: str, final: Scores) -> None:
-    points = sorted(
-        int(stage.removeprefix("test at ")) for stage in run.segments if stage.startswith("test at ")
-    )
-    if not points:
+def _add_curve(report: Report, run: Run, output: str) -> None:
+    stages = {
+        int(stage.removeprefix("test at ")): stage.removeprefix("test")
+        for stage in run.segments
+        if stage.startswith("test at ")
+    }
+    if not stages:
         return
-    curve = [
-        _scores(
-            run.segment(f"test at {seen}"), output, _neuron_labels(run.segment(f"naming at {seen}"), output)
-        ).accuracy
-        for seen in points
-    ]
-    for seen, accuracy in zip(points, curve, strict=True):
-        tested = len(onsets(run.segment(f"test at {seen}")))
-        report.metric(
-            f"accuracy_after_{seen}", accuracy, f"After {seen:,} images, on the first {tested:,} to test"
-        )
+    # The first test images are harder than the rest, so the last point takes the same ones as the others.
+    tested = len(onsets(run.segment(f"test at {min(stages)}")))
+    curve = {}
+    for seen, at in sorted({**stages, run.notes["train_images"]: ""}.items()):
+        names = _neuron_labels(run.segment(f"naming{at}"), output)
+        curve[seen] = _scores(run.segment(f"test{at}"), output, names, tested).accuracy
+        meaning = f"After {seen:,} images, on the first {tested:,} to test"
+        report.metric(f"accuracy_after_{seen}", curve[seen], meaning)
     figure, axes = plots.new_figure(size=(6, 3))
-    axes.semilogx([*points, run.notes["train_images"]], [*curve, final.accuracy], "o-")
-    axes.set(xlabel="training images", ylabel="accuracy")
+    axes.semilogx(list(curve), list(curve.values()), "o-")
+    axes.set_xticks(list(curve), [f"{seen:,}" for seen in curve])
+    axes.minorticks_off()
+    axes.set(xlabel="training images", ylabel=f"accuracy on {tested:,} images")
     report.heading("Learning curve")
     report.figure(
         figure, "At each point, the neurons are named on training images that the network has seen."
@@ -148,7 +152,7 @@ def _add_features(report: Report, network: Network, output: str, order: Integers
             figure, axes = plots.new_figure(size=(9, 4.2))
             on = _shares(network.weights(connection.name), 2)[..., 1]
             side = round(on.shape[-1] ** 0.5)
-            plots.mosaic(axes, on.reshape(-1, side, side), columns=on.shape[1], cmap="gray_r", vmin=0, vmax=1)
+            plots.mosaic(axes, on.reshape(-1, side, side), columns=on.shape[1], cmap=_INK, vmin=0, vmax=1)
             report.figure(
                 figure,
                 f"{connection.target}: a row for each circuit, and the patch that each neuron expects.",
@@ -159,7 +163,7 @@ def _add_features(report: Report, network: Network, output: str, order: Integers
         chosen = order if name == output else np.arange(len(images))
         chosen = chosen[np.unique(np.linspace(0, len(chosen) - 1, _SHOWN_NEURONS).round().astype(int))]
         figure, axes = plots.new_figure(size=(9, 4.8))
-        plots.mosaic(axes, images[chosen], cmap="gray_r", vmin=0, vmax=1)
+        plots.mosaic(axes, images[chosen], cmap=_INK, vmin=0, vmax=1)
         report.figure(
             figure, f"{name}: the image that each of {len(chosen)} neurons expects, through the layers below."
         )

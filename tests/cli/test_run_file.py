@@ -56,7 +56,7 @@ def test_a_users_network_runs_with_the_stimuli_that_its_file_names(command, file
     ("old", "new", "message"),
     [
         ('"images.csv"', '"gone.csv"', "gone.csv does not exist"),
-        ('"images.csv"', "[[1, 0, 1]]", "net.toml, test: Input 'pixels'"),
+        ('"images.csv"', "[[1, 0, 1], [0, 1, 0]]", "net.toml, test: Input 'pixels'"),
         ("duration = 200", "duraton = 200", "Did you mean 'duration'"),
         ("duration = 200", "duration = 100", "a spike at 300 ms lies past"),
         ('name = "test"', 'name = "training"', "the same name"),

@@ -76,6 +76,7 @@ def test_integration_with_feedback_reports_each_half_and_a_learning_curve(comman
     assert min(measured["accuracy_a"], measured["accuracy_b"]) > 0.5
     assert measured["spikes_per_image"] > 0
     assert measured.keys() >= {"confidence_a", "confidence_error_b", "accuracy_after_120"}
+    assert measured["accuracy_after_240"] == measured["accuracy"]
 
 
 def test_partners_are_other_images_of_the_same_digit():
