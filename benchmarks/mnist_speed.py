@@ -9,6 +9,7 @@ CPU time, and leave out building the networks.
 from __future__ import annotations
 
 import argparse
+import logging
 import statistics
 import time
 from pathlib import Path
@@ -89,6 +90,7 @@ def main() -> None:
     arguments = parser.parse_args()
     images = load_mnist(arguments.data).train_images[: arguments.images]
 
+    logging.getLogger("PyNN").setLevel(logging.ERROR)  # it announces its choice of STDP model
     rounds = []
     for _ in range(arguments.rounds):
         stock, spikes = time_stock(images[: max(1, len(images) // 60)])

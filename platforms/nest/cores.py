@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pynn_wta.description.connections import Connection
+from pynn_wta.description.firing import Accumulate
 from pynn_wta.description.macrocolumn import Macrocolumn
 from pynn_wta.description.network import Network
-from pynn_wta.description.populations import Population, Source
+from pynn_wta.description.populations import WTA, Population, Source
 from pynn_wta.errors import ValidationError
 from pynn_wta.platforms.backend import Batch, Recording, Spikes
 from pynn_wta.platforms.nest.build import extension_module
@@ -23,6 +24,16 @@ _LEARNED = ("weights", "bias", "state")
 
 # The feed between a position and a velocity macrocolumn. No connection can have a name of two lines.
 _FIBRES = "coincidence\nfibres"
+
+
+def _stored_by_neuron(connection: Connection, source: Population, target: Population) -> bool:
+    """Whether each neuron's weights should lie together in memory, and not each input's.
+
+    Between accumulating circuits, which fire about equally often, a source's spike reads one weight of each
+    target neuron, and a target's spike reads and writes one for each source neuron. Feedback does more of the second.
+    """
+    accumulate = all(isinstance(end, WTA) and isinstance(end.firing, Accumulate) for end in (source, target))
+    return accumulate and connection.rule is not None and target.depth < 2 * source.depth
 
 
 class Cores:
@@ -200,6 +211,7 @@ class Cores:
                 {
                     **self._parameters(connection),
                     **wiring(connection.source, self.description.sources(connection.name)),
+                    "by_neuron": _stored_by_neuron(connection, *self.description.ends(connection.name)),
                 }
                 for connection in self.description.incoming(population.name)
             ]

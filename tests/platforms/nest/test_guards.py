@@ -1,9 +1,9 @@
 """What the cores and the build do with input that the Python layer would never give them."""
 
+import copy
+
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import pynn_wta as wta
 from pynn_wta.platforms.nest import toolchain
@@ -34,32 +34,30 @@ def places(message, path=()):
             yield from places(value, (*path, key))
 
 
-@given(data=st.data())
-def test_a_damaged_command_is_refused_or_harmless(cores, data):
+@pytest.mark.parametrize("damage", [-1.0, 0.0, 7.0, np.nan, "", "f4A", pack(np.array([9, 2**31])), {}])
+def test_a_damaged_command_is_refused_or_harmless(cores, damage):
     batch = {
         "start": 0,
         "durations": np.array([5]),
         "record": 1,
         "connections": [{"learn": 1, "rates": np.full(4, 500.0)}],
     }
-    commands = {"build": pack(cores._blueprint(NETWORK["out"])), "batch": pack(batch)}
-    *parents, key = data.draw(st.sampled_from(list(places(commands))))
-    holder = commands
-    for parent in parents:
-        holder = holder[parent]
-    holder[key] = data.draw(
-        st.sampled_from([-1.0, 0.0, 7.0, np.nan, "", "f4A", pack(np.array([9, 2**31])), {}])
-    )
+    whole = {"build": pack(cores._blueprint(NETWORK["out"])), "batch": pack(batch)}
     core = cores.populations["out"].node_collection
-    try:
+    for *parents, key in places(whole):
+        holder = commands = copy.deepcopy(whole)
+        for parent in parents:
+            holder = holder[parent]
+        holder[key] = damage
+        try:
+            with quietly():
+                for name, command in commands.items():
+                    core.set({name: command})
+        except wta.PlatformError as error:
+            assert "NEST refused" in str(error)
         with quietly():
-            for name, command in commands.items():
-                core.set({name: command})
-    except wta.PlatformError as error:
-        assert "NEST refused" in str(error)
-    with quietly():
-        cores.sim.run(10)
-        assert (cores._ask("out", "recording")["neurons"] < 6).all()
+            cores.sim.run(10)
+            assert (cores._ask("out", "recording")["neurons"] < 6).all()
 
 
 def test_a_missing_compiler_is_named_with_what_to_install(monkeypatch, command):

@@ -7,6 +7,7 @@ import pynn_wta as wta
 from pynn_wta.analysis.spikes import spikes_of
 from pynn_wta.description.kernels import Alpha, Buffer
 from pynn_wta.description.rules import GaussianSEM, NormalisedSEM, PoissonSEM, PolicyGradient
+from pynn_wta.platforms.nest import cores
 from pynn_wta.theory import rules as oracle
 from pynn_wta.theory.firing import softmax_shares
 from pynn_wta.theory.traces import spike_raster, trace
@@ -109,6 +110,24 @@ def test_a_new_simulator_goes_on_exactly_where_another_stopped():
     with wta.Simulator(halfway, seed=1, start=STEPS + 10) as sim:
         sim.present(stimuli, **options)
         assert sim.network() == whole != halfway
+
+
+def test_the_layout_of_the_weights_changes_nothing(monkeypatch):
+    network = network_of([*RULES, PolicyGradient(0.1)], shared=False)
+    network = network.with_parts(
+        network["9"].replace(firing=wta.Accumulate(threshold=2, inhibition=0)),
+        network["x->9"].replace(kernel=None),
+    )
+    results = []
+    for by_neuron in (False, True):
+        monkeypatch.setattr(cores, "_stored_by_neuron", lambda *_, choice=by_neuron: choice)
+        with wta.Simulator(network, seed=1) as sim:
+            sim.present({"x": input_spikes()}, [100] * 3, reward=[0, 1, 2])
+            results.append(sim.network())
+    for connection in network.connections:
+        by_input, by_neuron = (result.weights(connection.name) for result in results)
+        np.testing.assert_allclose(by_neuron, by_input, atol=1e-5)
+        assert not np.allclose(by_neuron, network.weights(connection.name))
 
 
 def test_the_exact_normaliser_follows_weights_and_rules_that_are_set():

@@ -3,22 +3,25 @@
 
 #include "rules.h"
 #include "traces.h"
+#include "weights.h"
 
 namespace wta {
 
 class Eligibility {
  public:
-  Eligibility(size_t matrices, size_t fan_in, size_t neurons, double timestep)
-      : matrices_(matrices), fan_in_(fan_in), timestep_(timestep), surprise_(neurons) {}
+  Eligibility(size_t neurons, double timestep) : timestep_(timestep), surprise_(neurons) {}
 
-  void set(const Message& connection) {
+  void set(const Message& connection, const std::vector<Weights>& weights) {
     const Message &rule = connection.part("rule"), &state = connection.part("state");
     if (!rule.has("type") || rule.type() != "PolicyGradient") return traces_.clear();
     if (!is_used() || connection.has("state")) {
       baseline_ = state.has("baseline") ? state.array<double>("baseline", 1)[0] : 0;
       rewards_ = state.has("rewards") ? state.array<double>("rewards", 1)[0] : 0;
     }
-    if (!is_used()) traces_.assign(matrices_, {Floats(fan_in_ * surprise_.vectors() * lanes)});
+    if (!is_used()) {
+      traces_.assign(weights.size(), {weights[0]});
+      for (Matrix& matrix : traces_) matrix.values.all().fill(0);
+    }
     tau_ = rule.number("tau"), baseline_rate_ = rule.number("baseline_rate");
   }
 
@@ -33,40 +36,39 @@ class Eligibility {
 
   void drop_expired() {
     if (has_expired_)
-      for (Matrix& matrix : traces_) matrix.values.fill(0);
+      for (Matrix& matrix : traces_) matrix.values.all().fill(0);
     has_expired_ = false;
   }
 
   // Adds (z - p) x, where `active` are the slots at which x is not 0.
   void add(size_t matrix, int64_t now, size_t winner, const Floats& chances, Slots active, const Floats& x) {
-    Floats& values = decayed(matrix, now);
-    const size_t width = surprise_.vectors();
-    for (size_t j = 0; j < width; ++j) surprise_.vector(j) = -chances.vector(j);
+    Weights& values = decayed(matrix, now);
+    for (size_t j = 0; j < surprise_.vectors(); ++j) surprise_.vector(j) = -chances.vector(j);
     surprise_[winner] += 1;
-    for (uint32_t slot : active)
-      for (size_t j = 0; j < width; ++j) values.vector(slot * width + j) += x[slot] * surprise_.vector(j);
+    for (uint32_t slot : active) values.change_input(slot, x[slot], surprise_);
   }
 
-  void credit(float reward, int64_t now, const Rule& rule, std::vector<Floats>& weights) {
+  void credit(float reward, int64_t now, const Rule& rule, std::vector<Weights>& weights) {
     const float rate = rule.rate.after(++rewards_) * (reward - baseline_);
-    for (size_t m = 0; m < matrices_; ++m) rule.apply(weights[m], decayed(m, now), [rate](size_t) { return rate; });
+    for (size_t m = 0; m < weights.size(); ++m)
+      rule.apply(weights[m].all(), decayed(m, now).all(), [rate](size_t) { return rate; });
     baseline_ += baseline_rate_ * (reward - baseline_);
   }
 
  private:
   struct Matrix {
-    Floats values;  // laid out as the weights are
+    Weights values;  // laid out as the weights are
     int64_t step = 0;
   };
 
-  Floats& decayed(size_t index, int64_t now) {
+  Weights& decayed(size_t index, int64_t now) {
     Matrix& matrix = traces_[index];
-    if (now != matrix.step) fade(matrix.values, std::exp(std::max((matrix.step - now) * timestep_ / tau_, -50.0)));
+    if (now != matrix.step)
+      fade(matrix.values.all(), std::exp(std::max((matrix.step - now) * timestep_ / tau_, -50.0)));
     matrix.step = now;
     return matrix.values;
   }
 
-  size_t matrices_, fan_in_;
   double timestep_, tau_ = 1, baseline_rate_ = 0, baseline_ = 0, rewards_ = 0;
   bool has_expired_ = false;
   std::vector<Matrix> traces_;

@@ -8,28 +8,30 @@
 #include "kernels.h"
 #include "normaliser.h"
 #include "variance_tracking.h"
+#include "weights.h"
 
 namespace wta {
 
 class Synapses {
  public:
-  Synapses(const Feed& feed, size_t neurons, bool shared, double timestep)
+  Synapses(const Feed& feed, size_t neurons, bool shared, bool by_neuron, double timestep)
       : feed_(feed),
         neurons_(neurons),
         fan_in_(feed.fan_in()),
-        row_length_(vectors_for(neurons) * lanes),
         timestep_(timestep),
-        matrices_(shared ? 1 : feed.groups(), Floats(fan_in_ * row_length_)),
+        matrices_(shared ? 1 : feed.groups(), Weights(neurons, fan_in_, by_neuron)),
         x_(fan_in_),
         column_(fan_in_),
         active_(fan_in_ + 2 * lanes),
         normaliser_(matrices_.size(), neurons, fan_in_),
         tracking_(matrices_.size() * neurons, fan_in_),
-        eligibility_(matrices_.size(), fan_in_, neurons, timestep) {}
+        eligibility_(neurons, timestep) {}
 
   void set(const Message& connection) {
     std::unique_ptr<Rule> rule = make_rule(connection.part("rule"));
-    rule_traces_.set(rule ? rule->kernel(timestep_) : Message{}, feed_.groups(), fan_in_, timestep_);
+    const Message rule_kernel = rule ? rule->kernel(timestep_) : Message{};
+    require(!rule || rule_kernel.has("type") || connection.part("kernel").has("type"), "the rule has no trace");
+    rule_traces_.set(rule_kernel, feed_.groups(), fan_in_, timestep_);
     rule_ = std::move(rule);
     psp_traces_.set(connection.part("kernel"), feed_.groups(), fan_in_, timestep_);
     require(!connection.array<float>("gain").empty(), "the gain is missing");
@@ -43,7 +45,7 @@ class Synapses {
     const auto column = [&](size_t index) -> const Floats& { return read_column(index / neurons_, index % neurons_); };
     normaliser_.set(connection, rule_.get(), column);
     tracking_.set(connection, rule_.get(), column);
-    eligibility_.set(connection);
+    eligibility_.set(connection, matrices_);
   }
 
   Message learned() const {
@@ -79,7 +81,7 @@ class Synapses {
   // u += gain * (weights @ traces - normaliser)
   void add_traces(size_t circuit, Floats& u) {
     const float gain = gains_[0] * normaliser_.scale();
-    add_rows(matrix(circuit), read_active(circuit), [&](size_t i) { return gain * x_[active_[i]]; }, u);
+    matrix(circuit).add_inputs(read_active(circuit), [&](size_t i) { return gain * x_[active_[i]]; }, u);
     normaliser_.subtract(matrix_of(circuit), gain, u);
   }
 
@@ -95,8 +97,8 @@ class Synapses {
       }
     }
     if (steps_since_spike <= blanking_) return 0;
-    if (gains_.size() > 1) add_rows(matrix(circuit), spikes, [&](size_t i) { return spike_gains_[i]; }, u);
-    else add_rows(matrix(circuit), spikes, [gain = gains_[0]](size_t) { return gain; }, u);
+    if (gains_.size() > 1) matrix(circuit).add_inputs(spikes, [&](size_t i) { return spike_gains_[i]; }, u);
+    else matrix(circuit).add_inputs(spikes, [gain = gains_[0]](size_t) { return gain; }, u);
     return spikes.size();
   }
 
@@ -116,7 +118,7 @@ class Synapses {
     if (tracking_.is_used()) tracking_.apply(index, column_, x_, factor);
     else rule_->apply(column_, x_, [rate](size_t) { return rate; });
     normaliser_.follow(index, column_);
-    write_column(m, winner);
+    matrices_[m].write_neuron(winner, column_);
     has_learned_ = true;
   }
 
@@ -132,7 +134,7 @@ class Synapses {
 
  private:
   size_t matrix_of(size_t circuit) const { return shared() ? 0 : circuit; }
-  Floats& matrix(size_t circuit) { return matrices_[matrix_of(circuit)]; }
+  Weights& matrix(size_t circuit) { return matrices_[matrix_of(circuit)]; }
 
   // Reads a circuit's traces into x_, and returns the slots at which they are not 0.
   Slots read_active(size_t circuit) {
@@ -145,18 +147,9 @@ class Synapses {
     return {active_.data(), end};
   }
 
-  // Copy one neuron's weights to column_, and back.
   const Floats& read_column(size_t matrix, size_t neuron) {
-    const float* weights = matrices_[matrix].data() + neuron;
-    float* column = column_.data();
-    for (size_t i = 0, fan_in = fan_in_, stride = row_length_; i < fan_in; ++i) column[i] = weights[i * stride];
+    matrices_[matrix].read_neuron(neuron, column_);
     return column_;
-  }
-
-  void write_column(size_t matrix, size_t neuron) {
-    float* weights = matrices_[matrix].data() + neuron;
-    const float* column = column_.data();
-    for (size_t i = 0, fan_in = fan_in_, stride = row_length_; i < fan_in; ++i) weights[i * stride] = column[i];
   }
 
   // Visits the weights in the order of Python's (matrices, neurons, fan-in).
@@ -166,13 +159,13 @@ class Synapses {
       for (size_t first = 0; first < self.fan_in_; first += 64)  // in strips that stay in the cache
         for (size_t k = 0; k < self.neurons_; ++k)
           for (size_t i = first; i < std::min(first + 64, self.fan_in_); ++i)
-            visit((m * self.neurons_ + k) * self.fan_in_ + i, self.matrices_[m].data()[i * self.row_length_ + k]);
+            visit((m * self.neurons_ + k) * self.fan_in_ + i, self.matrices_[m].at(k, i));
   }
 
   const Feed& feed_;
-  size_t neurons_, fan_in_, row_length_;
+  size_t neurons_, fan_in_;
   double timestep_;
-  std::vector<Floats> matrices_;  // a row per input, so that a spike adds one contiguous row
+  std::vector<Weights> matrices_;
   std::unique_ptr<Rule> rule_;
   bool has_learned_ = false;
   Traces psp_traces_, rule_traces_;

@@ -29,13 +29,16 @@ class WTA : public Model {
     for (Floats& bias : biases_) std::fill_n(bias.data(), neurons_, 0);
     for (size_t i = 0; i < plan.feeds.size(); ++i) {
       require(plan.feeds[i].groups() == circuits_, "a connection does not fit the circuits");
-      inputs_.emplace_back(plan.feeds[i], neurons_, plan.connections.item(i).flag("shared"), timestep_);
+      const Message& connection = plan.connections.item(i);
+      inputs_.emplace_back(plan.feeds[i], neurons_, connection.flag("shared"), connection.flag("by_neuron"), timestep_);
     }
   }
 
   void set(const Message& population, const Message& connections) override {
     const Message &firing = population.part("firing"), &state = population.part("state");
-    if (firing.type() != firing_type_) firing_ = make_firing(firing, circuits_, neurons_, timestep_);
+    for (size_t i = 0; i < inputs_.size(); ++i)
+      require(firing.type() == "Accumulate" || connections.item(i).part("kernel").has("type"), "a kernel is missing");
+    if (!firing_ || firing.type() != firing_type_) firing_ = make_firing(firing, circuits_, neurons_, timestep_);
     firing_type_ = firing.type();
     firing_->set(firing, state);
     bias_rule_ = make_bias_rule(population.part("bias_rule"));
