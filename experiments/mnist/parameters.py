@@ -29,7 +29,8 @@ class Parameters(Spec):
     label_images : int
         The last so many training images name the neurons, after training. By default 5,000, and all for best.
     hidden_neurons, top_neurons : int
-        In each circuit of the first and second layer. By default 38 and 99; best has one layer of top_neurons.
+        In each circuit of the first and second layer. By default 38 and 99; best has one layer of top_neurons:
+        5,000, or a quarter of the training images if that is fewer.
     validation : bool
         Hold out the last sixth of the training set, and test on that: for choosing parameters.
     curve_points : int

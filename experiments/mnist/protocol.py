@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,9 +30,9 @@ class Digits(NamedTuple):
         return Digits({name: images[rows] for name, images in self.stimuli.items()}, self.labels[rows])
 
 
-def network(parameters: Parameters) -> wta.Network:
+def network(parameters: Parameters, train_images: int | None = None) -> wta.Network:
     if parameters.preset == "best":
-        return designs.best(parameters.top_neurons or designs.BEST_NEURONS)
+        return designs.best(_best_neurons(parameters, train_images or parameters.train_images or 60_000))
     layers = parameters.hidden_neurons or 38, parameters.top_neurons or 99, parameters.top_down
     if parameters.design == "hierarchical":
         built = designs.hierarchical(*layers)
@@ -41,6 +42,16 @@ def network(parameters: Parameters) -> wta.Network:
         )
     rule = designs.RULE.replace(from_onset=parameters.trace == "onset")
     return built.with_parts(*(connection.replace(rule=rule) for connection in built.connections))
+
+
+def _best_neurons(parameters: Parameters, images: int) -> int:
+    """An unused neuron wins every image, so the circuit needs more images than neurons."""
+    if parameters.top_neurons and parameters.top_neurons > images:
+        raise wta.ValidationError(
+            f"preset=best needs an image for each neuron, but top_neurons is {parameters.top_neurons:,} "
+            f"and there are {images:,} training images."
+        )
+    return parameters.top_neurons or min(designs.BEST_NEURONS, math.ceil(images / 4))
 
 
 def trial(parameters: Parameters, data: Path | None = None) -> Trial:
@@ -76,7 +87,7 @@ def simulate(session: Session, parameters: Parameters) -> None:
     if session.options.weights:
         trained = _adopt(session, parameters)
     else:
-        trained, seen, total = network(parameters), 0, len(training.labels)
+        trained, seen, total = network(parameters, len(training.labels)), 0, len(training.labels)
         for stop in sorted(
             {total >> halvings for halvings in range((parameters.curve_points or 0) + 1)} - {0}
         ):

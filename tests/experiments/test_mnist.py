@@ -128,3 +128,10 @@ def test_the_best_preset_learns_from_one_spike_per_image(command, stripes, tmp_p
     assert metrics(tmp_path)["spikes_per_image"] == 1
     wins = read_run(tmp_path).network["top"].state["spike_counts"]
     assert (wins.min(), wins.sum()) == (1, 240)
+
+
+def test_the_best_preset_has_fewer_neurons_than_images(command, stripes, tmp_path):
+    best = "run", "mnist", "--data", stripes, "--set=preset=best", "--out", tmp_path
+    assert "an image for each neuron" in command(*best, "--set=top_neurons=241", status=2).stderr
+    command(*best)
+    assert metrics(tmp_path)["accuracy"] == 1
