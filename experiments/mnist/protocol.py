@@ -30,9 +30,9 @@ class Digits(NamedTuple):
         return Digits({name: images[rows] for name, images in self.stimuli.items()}, self.labels[rows])
 
 
-def network(parameters: Parameters, train_images: int | None = None) -> wta.Network:
+def network(parameters: Parameters) -> wta.Network:
     if parameters.preset == "best":
-        return designs.best(_best_neurons(parameters, train_images or parameters.train_images or 60_000))
+        return designs.best(_best_neurons(parameters))
     layers = parameters.hidden_neurons or 38, parameters.top_neurons or 99, parameters.top_down
     if parameters.design == "hierarchical":
         built = designs.hierarchical(*layers)
@@ -44,8 +44,9 @@ def network(parameters: Parameters, train_images: int | None = None) -> wta.Netw
     return built.with_parts(*(connection.replace(rule=rule) for connection in built.connections))
 
 
-def _best_neurons(parameters: Parameters, images: int) -> int:
-    """An unused neuron wins every image, so the circuit needs more images than neurons."""
+def _best_neurons(parameters: Parameters) -> int:
+    """An unused neuron wins every image, so the circuit needs an image for each neuron."""
+    images = parameters.train_images or 60_000
     if parameters.top_neurons and parameters.top_neurons > images:
         raise wta.ValidationError(
             f"preset=best needs an image for each neuron, but top_neurons is {parameters.top_neurons:,} "
@@ -87,7 +88,8 @@ def simulate(session: Session, parameters: Parameters) -> None:
     if session.options.weights:
         trained = _adopt(session, parameters)
     else:
-        trained, seen, total = network(parameters, len(training.labels)), 0, len(training.labels)
+        seen, total = 0, len(training.labels)
+        trained = network(parameters.replace(train_images=total))
         for stop in sorted(
             {total >> halvings for halvings in range((parameters.curve_points or 0) + 1)} - {0}
         ):

@@ -61,7 +61,7 @@ def analyse(run: Run) -> Report:
         report.metric("input_spikes_per_image", expected, "Expected from the rates of the first test images")
     if parameters.design == "integration":
         _add_halves(report, run)
-    _add_curve(report, run, output)
+    _add_curve(report, run, output, names)
 
     order = np.argsort(np.where(names < 0, DIGITS, names), kind="stable")
     _add_features(report, run.trained, output, order[names[order] >= 0] if (names >= 0).any() else order)
@@ -118,22 +118,22 @@ def _add_halves(report: Report, run: Run) -> None:
             report.metric(f"{measure}_{half}", getattr(scores, measure), f"Of hierarchy {half}, tested alone")
 
 
-def _add_curve(report: Report, run: Run, output: str) -> None:
-    stages = {
-        int(stage.removeprefix("test at ")): stage.removeprefix("test")
-        for stage in run.segments
-        if stage.startswith("test at ")
-    }
-    if not stages:
+def _add_curve(report: Report, run: Run, output: str, final_names: Integers) -> None:
+    points = sorted(
+        int(stage.removeprefix("test at ")) for stage in run.segments if stage.startswith("test at ")
+    )
+    if not points:
         return
-    # The first test images are harder than the rest, so the last point takes the same ones as the others.
-    tested = len(onsets(run.segment(f"test at {min(stages)}")))
     curve = {}
-    for seen, at in sorted({**stages, run.notes["train_images"]: ""}.items()):
-        names = _neuron_labels(run.segment(f"naming{at}"), output)
-        curve[seen] = _scores(run.segment(f"test{at}"), output, names, tested).accuracy
+    for seen in points:
+        names = _neuron_labels(run.segment(f"naming at {seen}"), output)
+        curve[seen] = _scores(run.segment(f"test at {seen}"), output, names).accuracy
+    # The first test images are harder than the rest, so the last point takes the same ones as the others.
+    tested = len(onsets(run.segment(f"test at {points[0]}")))
+    curve[run.notes["train_images"]] = _scores(run.segment("test"), output, final_names, tested).accuracy
+    for seen, accuracy in curve.items():
         meaning = f"After {seen:,} images, on the first {tested:,} to test"
-        report.metric(f"accuracy_after_{seen}", curve[seen], meaning)
+        report.metric(f"accuracy_after_{seen}", accuracy, meaning)
     figure, axes = plots.new_figure(size=(6, 3))
     axes.semilogx(list(curve), list(curve.values()), "o-")
     axes.set_xticks(list(curve), [f"{seen:,}" for seen in curve])

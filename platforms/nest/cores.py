@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pynn_wta.description.connections import Connection
-from pynn_wta.description.firing import Accumulate
+from pynn_wta.description.connections import Connection, accumulates
 from pynn_wta.description.macrocolumn import Macrocolumn
 from pynn_wta.description.network import Network
-from pynn_wta.description.populations import WTA, Population, Source
+from pynn_wta.description.populations import Population, Source
 from pynn_wta.errors import ValidationError
 from pynn_wta.platforms.backend import Batch, Recording, Spikes
 from pynn_wta.platforms.nest.build import extension_module
@@ -32,7 +31,7 @@ def _stored_by_neuron(connection: Connection, source: Population, target: Popula
     Between accumulating circuits, which fire about equally often, a source's spike reads one weight of each
     target neuron, and a target's spike reads and writes one for each source neuron. Feedback does more of the second.
     """
-    accumulate = all(isinstance(end, WTA) and isinstance(end.firing, Accumulate) for end in (source, target))
+    accumulate = accumulates(source) and accumulates(target)
     return accumulate and connection.rule is not None and target.depth < 2 * source.depth
 
 

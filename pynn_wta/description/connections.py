@@ -76,7 +76,7 @@ class Connection(Spec):
 
     def kernel_into(self, target: Population) -> Kernel | None:
         """Return the kernel in force: the one given, or the default of the target."""
-        return None if _accumulates(target) else self.kernel or DoubleExponential()
+        return None if accumulates(target) else self.kernel or DoubleExponential()
 
     def check_between(self, source: Population, target: Population) -> None:
         """Raise an error if this connection does not suit its populations."""
@@ -84,11 +84,11 @@ class Connection(Spec):
             raise self.invalid(f"{target.label} is driven by stimuli, and takes no connections.")
         if isinstance(source, Source) and self.delay is not None:
             raise self.invalid(f"the spikes of {source.label} act at once: leave out the delay.")
-        if _accumulates(target) and self.kernel is not None:
+        if accumulates(target) and self.kernel is not None:
             raise self.invalid(f"{target.label} accumulates the spikes themselves: leave out the kernel.")
-        if not _accumulates(target) and (self.blanking or isinstance(self.gain, tuple)):
+        if not accumulates(target) and (self.blanking or isinstance(self.gain, tuple)):
             raise self.invalid("blanking and a sequence of gains need a target that fires by Accumulate.")
-        if _accumulates(target) and isinstance(self.rule, NormalisedSEM | PolicyGradient):
+        if accumulates(target) and isinstance(self.rule, NormalisedSEM | PolicyGradient):
             raise self.invalid(f"{self.rule.label} needs a target that fires by Softmax, not by Accumulate.")
         if isinstance(self.rule, PolicyGradient) and isinstance(
             getattr(target, "firing", None), LocalSoftmax
@@ -105,5 +105,6 @@ class Connection(Spec):
         check_state(self, self.state, {**sizes, "baseline": 1, "rewards": 1})
 
 
-def _accumulates(population: Population) -> bool:
+def accumulates(population: Population) -> bool:
+    """Whether a population sums the spikes themselves, and not their traces."""
     return isinstance(population, WTA) and isinstance(population.firing, Accumulate)
